@@ -1,0 +1,66 @@
+// The project's one error type, and the macros that pass it upward.
+#pragma once
+
+#include <fmt/core.h>
+
+#include <expected>
+#include <string>
+#include <string_view>
+#include <system_error>
+#include <utility>
+
+namespace rcfs {
+
+// An operating error. `code` is for programs; `message` names the path, the cause and what to do next.
+// Bytes that fail a checksum or do not parse are `std::errc::bad_message`.
+struct Error {
+  std::errc code = std::errc::io_error;
+  std::string message;
+};
+
+template <typename T>
+using Result = std::expected<T, Error>;
+using Status = Result<void>;
+
+template <typename... Args>
+[[nodiscard]] std::unexpected<Error> fail(std::errc code, fmt::format_string<Args...> format,
+                                          Args&&... args) {
+  return std::unexpected(Error{code, fmt::format(format, std::forward<Args>(args)...)});
+}
+
+// For errors that are an answer in themselves, such as a name that does not exist.
+[[nodiscard]] inline std::unexpected<Error> fail(std::errc code) { return std::unexpected(Error{code, {}}); }
+
+// "<what>: <the system's text for error_number>".
+[[nodiscard]] std::unexpected<Error> fail_errno(int error_number, std::string_view what);
+
+// The message, or the system's text for the code where there is none.
+[[nodiscard]] std::string describe(const Error& error);
+
+namespace detail {
+[[noreturn]] void check_failed(const char* condition, const char* file, int line);
+
+template <typename T>
+T take(Result<T>& result) {
+  if constexpr (!std::is_void_v<T>) return std::move(*result);
+}
+}  // namespace detail
+}  // namespace rcfs
+
+// Yields the value of a Result, or returns its error from the enclosing function.
+#define RCFS_TRY(...) RCFS_TRY_AS(RCFS_JOIN(rcfs_result_, __COUNTER__), __VA_ARGS__)
+#define RCFS_JOIN(a, b) RCFS_JOIN_EXPANDED(a, b)
+#define RCFS_JOIN_EXPANDED(a, b) a##b
+// NOLINTBEGIN(bugprone-macro-parentheses): `result` is a name being declared
+#define RCFS_TRY_AS(result, ...)                         \
+  ({                                                     \
+    auto result = (__VA_ARGS__);                         \
+    if (!result) [[unlikely]]                            \
+      return std::unexpected(std::move(result).error()); \
+    ::rcfs::detail::take(result);                        \
+  })
+// NOLINTEND(bugprone-macro-parentheses)
+
+// Stops the process on a bug, in release builds too. Never for bytes from a disk or a user.
+#define RCFS_CHECK(...) \
+  ((__VA_ARGS__) ? void(0) : ::rcfs::detail::check_failed(#__VA_ARGS__, __FILE_NAME__, __LINE__))
