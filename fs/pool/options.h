@@ -1,0 +1,68 @@
+// How a pool is made and opened.
+#pragma once
+
+#include <chrono>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "rcfs/backends/backend.h"
+#include "rcfs/codec/code_spec.h"
+
+namespace rcfs {
+
+inline constexpr unsigned kFormatVersion = 1;
+inline constexpr std::size_t kMaxMembers = 256;
+
+std::uint64_t system_random();
+
+// All that a pool takes from the world, so that a simulation can stand in for it.
+struct Environment {
+  std::function<Result<std::shared_ptr<Backend>>(const std::string& location)> connect = make_backend;
+  std::function<std::uint64_t()> random = system_random;
+  // Without threads, backends are called only during a call to the pool, in a repeatable order, and the
+  // owner calls `maintain`.
+  bool threads = true;
+  // A member that takes longer over one request has failed. Long enough for a disk to spin up.
+  std::chrono::milliseconds io_timeout = std::chrono::seconds(30);
+};
+
+// What is left unset follows from the rest and from the number of backends.
+struct CodeChoice {
+  std::optional<codec::CodeKind> kind;
+  std::optional<unsigned> n;
+  std::optional<unsigned> k;
+  std::optional<unsigned> d;
+};
+
+// `invalid_argument` if no such code exists, or the backends are too few for it.
+Result<codec::CodeSpec> choose_code(const CodeChoice& choice, std::size_t backends);
+
+struct CreateOptions {
+  codec::CodeSpec code;
+  // Rounded to what the code allows. 0 scales it to the smallest backend.
+  std::uint64_t fragment_size = 0;
+};
+
+struct OpenOptions {
+  enum class Mode {
+    inspect,           // read-only, for `status`: opens whatever has a readable root, without warnings
+    rescue,            // read-only, though more members are missing than the code survives
+    read_only,         //
+    write_if_quorate,  // writable, or read-only with a warning if half the members or more are away
+    write,             // fails if half the members or more are away
+    write_degraded,    // writable all the same
+  };
+  Mode mode = Mode::write;
+  // Shared among file data, checksums and the catalog.
+  std::uint64_t cache_bytes = 128 * kMiB;
+  // Changes become durable at most this long after they are made.
+  std::chrono::milliseconds commit_interval = std::chrono::seconds(5);
+  // Asked each time a member's lock is found taken. True, after a pause of its own, tries again.
+  std::function<bool()> wait_for_lock;
+  // Refused if a backend lies inside it. Absolute, with symbolic links resolved.
+  std::string mountpoint;
+};
+
+}  // namespace rcfs
