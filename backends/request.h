@@ -14,6 +14,8 @@ using ReadResults = std::vector<Result<std::size_t>>;
 // The fields that the object's kind does not use are zero, so that an object has one name.
 void check_name(const ObjectName& name);
 
+[[nodiscard]] std::uint64_t size_of(std::span<const Buffer> parts);
+
 // Each returns the number of bytes that the request moves.
 std::uint64_t check_read(const ObjectName& name, std::span<const ReadRange> ranges);
 std::uint64_t check_put(const ObjectName& name, std::span<const Buffer> parts);
