@@ -145,10 +145,11 @@ Status Place::take_lock(const std::shared_ptr<Directory>& directory, Access acce
 }
 
 Status Place::format() {
-  if (is_absent(directory())) RCFS_TRY(make_directory());
+  const bool absent = is_absent(directory());
+  if (absent) RCFS_TRY(make_directory());
   Status locked = lock_empty_directory();
   // The first error is the one to report, and an empty directory left behind does no harm.
-  if (!locked && made_directory_) std::ignore = remove_directory();
+  if (!locked && absent && made_directory_) std::ignore = remove_directory();
   return locked;
 }
 
@@ -189,6 +190,7 @@ Status Place::unformat() {
 }
 
 Status Place::remove_directory() {
+  RCFS_TRY(RCFS_TRY(directory())->check_named());
   if (::rmdir(absolute_path_.c_str()) != 0) return fail_to("remove", location_, errno);
   made_directory_ = false;
   std::shared_ptr<Directory> unbound;

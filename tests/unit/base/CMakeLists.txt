@@ -1,0 +1,1 @@
+rcfs_test(base_test LABEL unit SOURCES base_test.cpp process_test.cpp LIBRARIES rcfs_base)
