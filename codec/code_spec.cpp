@@ -6,6 +6,7 @@
 
 #include "rcfs/base/text.h"
 #include "rcfs/base/types.h"
+#include "rcfs/codec/names.h"
 
 namespace rcfs::codec {
 namespace {
@@ -56,9 +57,8 @@ std::string_view name_of(CodeKind kind) {
 }
 
 Result<CodeKind> parse_code_kind(std::string_view name) {
-  const std::string lower = lowercase(name);
   for (const CodeKind kind : kKinds) {
-    if (lower == name_of(kind)) return kind;
+    if (spells(name, name_of(kind))) return kind;
   }
   return fail(std::errc::invalid_argument, "unknown code '{}': choose msr, mbr, rs or mirror",
               printable(name));
