@@ -21,7 +21,7 @@ class ClayGrid {
 
   explicit ClayGrid(const CodeSpec& spec);
 
-  [[nodiscard]] unsigned height() const { return height_; }                                // q
+  [[nodiscard]] unsigned height() const { return height_; }                                  // q
   [[nodiscard]] unsigned columns() const { return static_cast<unsigned>(strides_.size()); }  // t
   [[nodiscard]] unsigned nodes() const { return height() * columns(); }
   [[nodiscard]] unsigned planes() const { return planes_; }

@@ -42,7 +42,8 @@ struct Code::Compiler {
   RecentCache<Plan> plans{kPlanBytesKept};
 };
 
-Code::Code(const CodeSpec& spec) : spec_(spec), shape_(shape_of(spec)), compiler_(std::make_unique<Compiler>()) {
+Code::Code(const CodeSpec& spec)
+    : spec_(spec), shape_(shape_of(spec)), compiler_(std::make_unique<Compiler>()) {
   compiler_->construction = spec.kind == CodeKind::mbr ? make_product_matrix(spec) : make_clay(spec);
 }
 
@@ -60,8 +61,9 @@ Symbol Code::data_symbol(std::size_t i) const {
 }
 
 std::shared_ptr<const Plan> Code::encode_plan() const {
-  std::call_once(compiler_->encode_once,
-                 [&] { compiler_->encode = std::make_shared<const Plan>(compiler_->construction->encode()); });
+  std::call_once(compiler_->encode_once, [&] {
+    compiler_->encode = std::make_shared<const Plan>(compiler_->construction->encode());
+  });
   return compiler_->encode;
 }
 
@@ -72,14 +74,15 @@ Result<std::shared_ptr<const Plan>> Code::plan(std::span<const Symbol> want, Nod
 
   RCFS_CHECK(std::ranges::adjacent_find(want, std::greater_equal{}) == want.end());
   for (const Symbol symbol : want) {
-    RCFS_CHECK(symbol.node < spec_.n && symbol.index < shape_.symbols_per_fragment && !available[symbol.node]);
+    RCFS_CHECK(symbol.node < spec_.n && symbol.index < shape_.symbols_per_fragment &&
+               !available[symbol.node]);
   }
   // Compiled outside the cache's lock, so that a large plan delays no other reader.
   std::optional<Plan> plan =
       want.empty() ? PlanBuilder().finish() : compiler_->construction->recover(want, available);
   if (!plan) {
-    return fail(std::errc::io_error, "{} needs {} fragments to recover data, and has only {}", describe(spec_),
-                spec_.k, available.count());
+    return fail(std::errc::io_error, "{} needs {} fragments to recover data, and has only {}",
+                describe(spec_), spec_.k, available.count());
   }
   RCFS_CHECK(std::ranges::equal(plan->outputs(), want));
   const std::size_t cost = plan->memory_bytes() + key.capacity() + kCacheEntryOverhead;

@@ -19,7 +19,8 @@ class Construction {
   [[nodiscard]] virtual Plan encode() const = 0;
 
   // Nothing if the available nodes, all below n, are too few. `want` is not empty.
-  [[nodiscard]] virtual std::optional<Plan> recover(std::span<const Symbol> want, NodeSet available) const = 0;
+  [[nodiscard]] virtual std::optional<Plan> recover(std::span<const Symbol> want,
+                                                    NodeSet available) const = 0;
 };
 
 // `msr`. With d == k it has one plane and is Reed-Solomon, so this is `rs` and `mirror` too.

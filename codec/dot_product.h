@@ -20,9 +20,8 @@ struct DotProduct {
   std::size_t length;
 
   // Hints, which a kernel may ignore.
-  std::size_t streamed_rows;         // this many leading targets should bypass the cache
-  const std::byte* const* upcoming;  // runs of `length` bytes that will be read next
-  std::size_t upcoming_count;
+  std::size_t cold_columns;   // this many leading sources are unlikely to be in cache
+  std::size_t streamed_rows;  // this many leading targets should bypass it
 };
 
 using DotProductFunction = void (*)(const DotProduct&);

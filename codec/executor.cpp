@@ -13,9 +13,10 @@ namespace {
 
 constexpr std::size_t kAlignment = 64;
 
-// The whole program runs on one tile of every symbol before it moves on. A tile is a page, the shortest run
-// that memory delivers at full speed, unless the scratch would then be too large.
-constexpr std::size_t kTile = 4 * kKiB;
+// The whole program runs on one tile of every symbol before it moves on. Long runs from memory gain more than
+// keeping every operand in the first-level cache: tiles below a page measured much slower, and above this no
+// faster. A tile shrinks only where the scratch would be too large.
+constexpr std::size_t kTile = 16 * kKiB;
 constexpr std::size_t kMostScratch = 8 * kMiB;
 
 // Outputs this large would only push each other out of cache, so they are streamed past it.
@@ -25,12 +26,11 @@ struct Workspace {
   Buffer scratch;
   std::vector<const std::byte*> sources;
   std::vector<std::byte*> targets;
-  std::vector<const std::byte*> upcoming;
 };
 
-std::size_t tile_for(const Program& program) {
+std::size_t tile_for(const Program& program, std::size_t length) {
   const std::size_t affordable = kMostScratch / std::max<std::size_t>(program.scratch_slots, 1);
-  return std::clamp(std::bit_floor(affordable), kDotProductUnit, kTile);
+  return std::clamp(std::bit_floor(std::min(affordable, length)), kDotProductUnit, kTile);
 }
 
 template <typename Pointer>
@@ -48,7 +48,7 @@ class Run {
         inputs_(inputs),
         outputs_(outputs),
         length_(length),
-        tile_(tile_for(program)),
+        tile_(tile_for(program, length)),
         streaming_(outputs.size() * length >= kSmallestStreamed),
         workspace_(workspace) {
     const std::size_t scratch = program.scratch_slots * tile_;
@@ -57,7 +57,7 @@ class Run {
 
   void with(DotProductFunction dot_product) {
     for (std::size_t at = 0; at < length_; at += tile_) {
-      for (std::size_t step = 0; step < program_.steps.size(); ++step) dot_product(job(step, at));
+      for (const Step& step : program_.steps) dot_product(job(step, at));
     }
     if (streaming_) finish_streaming();
   }
@@ -73,40 +73,21 @@ class Run {
     return slot < inputs_.size() ? inputs_[slot] + at : writable(slot, at);
   }
 
-  // The inputs that the next step to need any will read for the first time, in this tile or the next.
-  void find_upcoming(std::size_t index, std::size_t at) {
-    do {
-      if (++index == program_.steps.size()) {
-        index = 0;
-        at += tile_;
-      }
-    } while (program_.steps[index].fresh_columns == 0);
-    if (at >= length_) return;
-    const Step& step = program_.steps[index];
-    for (std::size_t i = 0; i < step.fresh_columns; ++i) {
-      workspace_.upcoming.push_back(readable(program_.operands[step.first_operand + i], at));
-    }
-  }
-
-  DotProduct job(std::size_t index, std::size_t at) {
-    const Step& step = program_.steps[index];
-    auto& [scratch, sources, targets, upcoming] = workspace_;
+  DotProduct job(const Step& step, std::size_t at) {
+    auto& [scratch, sources, targets] = workspace_;
     sources.resize(step.columns);
     targets.resize(step.rows);
-    upcoming.clear();
     const Slot* operand = &program_.operands[step.first_operand];
     for (const std::byte*& source : sources) source = readable(*operand++, at);
     for (std::byte*& target : targets) target = writable(*operand++, at);
-    if (step.fresh_columns > 0) find_upcoming(index, at);
     return {.coefficients = &program_.coefficients[step.first_coefficient],
             .sources = sources.data(),
             .targets = targets.data(),
             .columns = step.columns,
             .rows = step.rows,
-            .length = tile_,
-            .streamed_rows = streaming_ ? step.final_rows : std::size_t{0},
-            .upcoming = upcoming.data(),
-            .upcoming_count = upcoming.size()};
+            .length = std::min(tile_, length_ - at),
+            .cold_columns = step.fresh_columns,
+            .streamed_rows = streaming_ ? step.final_rows : std::size_t{0}};
   }
 
   const Program& program_;

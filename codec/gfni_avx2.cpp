@@ -9,7 +9,9 @@ struct Avx2 {
   static constexpr std::size_t kVectors = 2;
 
   static Vector broadcast(std::uint64_t matrix) { return _mm256_set1_epi64x(static_cast<long long>(matrix)); }
-  static Vector multiply(Vector data, Vector matrix) { return _mm256_gf2p8affine_epi64_epi8(data, matrix, 0); }
+  static Vector multiply(Vector data, Vector matrix) {
+    return _mm256_gf2p8affine_epi64_epi8(data, matrix, 0);
+  }
   static void stream(Vector* target, Vector data) { _mm256_stream_si256(target, data); }
 };
 

@@ -9,7 +9,9 @@ struct Avx512 {
   static constexpr std::size_t kVectors = 4;
 
   static Vector broadcast(std::uint64_t matrix) { return _mm512_set1_epi64(static_cast<long long>(matrix)); }
-  static Vector multiply(Vector data, Vector matrix) { return _mm512_gf2p8affine_epi64_epi8(data, matrix, 0); }
+  static Vector multiply(Vector data, Vector matrix) {
+    return _mm512_gf2p8affine_epi64_epi8(data, matrix, 0);
+  }
   static void stream(Vector* target, Vector data) { _mm512_stream_si512(target, data); }
 };
 

@@ -10,7 +10,10 @@ namespace rcfs::codec {
 
 inline constexpr std::size_t kCacheLine = 64;
 
-// The hardware prefetcher starts afresh on each page of each symbol, and so is always late.
+// A Clay plane reads more runs at once than the hardware prefetcher follows well. Fetching the next step's
+// sources instead measured slower.
+inline constexpr std::size_t kPrefetchDistance = 512;
+
 template <typename Isa>
 [[gnu::always_inline]] inline void gfni_prefetch(const std::byte* block) {
 #pragma GCC unroll 4
@@ -27,9 +30,10 @@ void gfni_rows(const DotProduct job, const std::uint64_t* affine) {
   static_assert(kDotProductUnit % (kVectors * sizeof(Vector)) == 0);
 
   for (std::size_t at = 0; at < job.length; at += kVectors * sizeof(Vector)) {
+    const std::size_t prefetched = at + kPrefetchDistance < job.length ? job.cold_columns : 0;
     Vector sums[Rows][kVectors] = {};
     for (std::size_t column = 0; column < job.columns; ++column) {
-      if (column < job.upcoming_count) gfni_prefetch<Isa>(job.upcoming[column] + at);
+      if (column < prefetched) gfni_prefetch<Isa>(job.sources[column] + at + kPrefetchDistance);
       const auto* source = reinterpret_cast<const Vector*>(job.sources[column] + at);
       Vector data[kVectors];
 #pragma GCC unroll 4
@@ -41,7 +45,6 @@ void gfni_rows(const DotProduct job, const std::uint64_t* affine) {
         for (std::size_t v = 0; v < kVectors; ++v) sums[row][v] ^= Isa::multiply(data[v], matrix);
       }
     }
-    for (std::size_t i = job.columns; i < job.upcoming_count; ++i) gfni_prefetch<Isa>(job.upcoming[i] + at);
 #pragma GCC unroll 4
     for (std::size_t row = 0; row < Rows; ++row) {
       auto* target = reinterpret_cast<Vector*>(job.targets[row] + at);
@@ -66,7 +69,7 @@ void gfni_dot_product(DotProduct job) {
     job.coefficients += kRowsAtOnce * job.columns;
     job.targets += kRowsAtOnce;
     job.streamed_rows = job.streamed_rows > kRowsAtOnce ? job.streamed_rows - kRowsAtOnce : 0;
-    job.upcoming_count = 0;
+    job.cold_columns = 0;
   }
   if (job.rows == 3) gfni_rows<Isa, 3>(job, affine);
   if (job.rows == 2) gfni_rows<Isa, 2>(job, affine);

@@ -87,7 +87,9 @@ std::string_view name_of(Kernel kernel) {
   return "unknown";
 }
 
-std::span<const Kernel> supported_kernels() { return std::span(supported().kernels).first(supported().count); }
+std::span<const Kernel> supported_kernels() {
+  return std::span(supported().kernels).first(supported().count);
+}
 
 Result<Kernel> parse_kernel(std::string_view name) {
   std::string choices;

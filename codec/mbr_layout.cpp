@@ -8,7 +8,8 @@ MbrLayout::MbrLayout(const CodeSpec& spec) : partners_(spec.n) {
   for (unsigned t = 0; t < spec.k; ++t) pivots_.push_back(t * spec.n / spec.k);
   deal_data(spec);
   for (unsigned node = 0; node < spec.n; ++node) {
-    for (std::size_t index = 0; index < partners_[node].size(); ++index) data_.push_back(symbol_at(node, index));
+    for (std::size_t index = 0; index < partners_[node].size(); ++index)
+      data_.push_back(symbol_at(node, index));
     for (unsigned step = 1; step <= spec.d; ++step) {
       const unsigned follower = (node + step) % spec.n;
       if (!find(node, follower)) partners_[node].push_back(follower);

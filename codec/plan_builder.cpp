@@ -41,7 +41,8 @@ class PlanBuilder::Emitter {
     step.fresh_columns = bring_forward(combination.columns, [&](std::size_t column) {
       return source(column).role == Role::input && source(column).reads_done == 0;
     });
-    step.final_rows = bring_forward(combination.rows, [&](std::size_t row) { return target(row).reads == 0; });
+    step.final_rows =
+        bring_forward(combination.rows, [&](std::size_t row) { return target(row).reads == 0; });
     step.first_coefficient = share_matrix(combination);
     step.first_operand = static_cast<std::uint32_t>(program_.operands.size());
     program_.steps.push_back(step);
@@ -136,7 +137,8 @@ std::vector<Value> PlanBuilder::combine(std::span<const Element> matrix, std::sp
 }
 
 void PlanBuilder::deliver(Symbol symbol, Value value) {
-  if (info(value).role != Role::scratch) value = combine(std::array<Element, 1>{1}, std::array{value}).front();
+  if (info(value).role != Role::scratch)
+    value = combine(std::array<Element, 1>{1}, std::array{value}).front();
   info(value).role = Role::output;
   info(value).symbol = symbol;
   info(value).live = true;

@@ -118,7 +118,8 @@ class Table {
         for (std::size_t p = 0; p < k; ++p) {
           const auto& of_pivot = values_[pivots[p]];
           sources.insert(sources.end(), {*of_pivot[others[b]], *of_pivot[others[a]], g[p][a]});
-          coefficients.insert(coefficients.end(), {weights[a * k + p], weights[b * k + p], weights[b * k + p]});
+          coefficients.insert(coefficients.end(),
+                              {weights[a * k + p], weights[b * k + p], weights[b * k + p]});
         }
         learn(others[a], others[b], builder_.combine(coefficients, sources).front());
       }
@@ -166,8 +167,9 @@ class ProductMatrix final : public Construction {
 
   [[nodiscard]] std::optional<Plan> recover(std::span<const Symbol> want, NodeSet available) const override {
     std::optional<Plan> best = repair(want, available);
-    const bool only_transfers = best && best->inputs().size() <= want.size();
-    if (!only_transfers && available.count() >= spec_.k) keep_cheaper(best, decode(want, available));
+    // The symbols of one fragment are independent, so no plan reads fewer than it yields.
+    if (best && want.front().node == want.back().node && best->inputs().size() == want.size()) return best;
+    if (available.count() >= spec_.k) keep_cheaper(best, decode(want, available));
     return best;
   }
 
@@ -197,7 +199,8 @@ class ProductMatrix final : public Construction {
     NodeSet earlier;
     for (const unsigned pivot : pivots) {
       NodeSet partners;
-      for (unsigned index = 0; index < spec_.d; ++index) partners.set(layout_.partner(symbol_at(pivot, index)));
+      for (unsigned index = 0; index < spec_.d; ++index)
+        partners.set(layout_.partner(symbol_at(pivot, index)));
       const auto is_wanted = [&](unsigned partner) { return table.wants(partner, pivot); };
       for (const unsigned partner : best_of(partners & ~earlier, spec_.d - earlier.count(), is_wanted)) {
         table.read(layout_.find(pivot, partner).value());

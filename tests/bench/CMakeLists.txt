@@ -1,0 +1,4 @@
+find_package(benchmark REQUIRED)
+
+add_executable(rcfs_codec_bench codec_bench.cpp)
+target_link_libraries(rcfs_codec_bench PRIVATE rcfs_codec PkgConfig::ISAL benchmark::benchmark)
