@@ -1,0 +1,169 @@
+#include "rcfs/fs/tree/cleaner.h"
+
+#include <algorithm>
+
+#include "rcfs/fs/tree/evacuation.h"
+
+namespace rcfs {
+namespace {
+
+constexpr std::size_t kCandidates = 64;
+constexpr std::size_t kMostPassedOver = 65'536;
+constexpr std::int64_t kSecondsPassedOver = 600;
+constexpr std::size_t kShortStripesToMerge = 8;
+constexpr std::uint64_t kStripesMovedInARound = 4;
+// Cleanings in a row that may fail to lower the dead bytes before the pool counts as full.
+constexpr unsigned kMostStalls = 8;
+
+// The greatest live share of a stripe that is cleaned. A byte freed costs share / (1 - share) bytes moved,
+// and under a busy writer stripes empty further if left alone.
+constexpr double kShareWhenBusy = 0.25;
+constexpr double kShareWhenIdle = 0.75;
+constexpr double kShareWhenWaitedFor = 0.99;
+
+double live_share(const StripeUse& stripe) {
+  return static_cast<double>(stripe.live) / static_cast<double>(std::max<std::uint64_t>(stripe.capacity, 1));
+}
+
+template <typename T>
+bool failed_with(const Result<T>& result, std::errc code) {
+  return !result && result.error().code == code;
+}
+
+bool must_clean(const Result<Transaction>& begun) {
+  return failed_with(begun, std::errc::resource_unavailable_try_again);
+}
+
+// None unless they are several, since merging them leaves one more.
+std::vector<StripeUse> short_stripes(std::vector<StripeUse> stripes, std::uint64_t full_capacity) {
+  std::erase_if(stripes, [&](const StripeUse& stripe) { return stripe.capacity > full_capacity / 2; });
+  if (stripes.size() < kShortStripesToMerge) stripes.clear();
+  return stripes;
+}
+
+std::unexpected<Error> pool_is_full() {
+  return fail(std::errc::no_space_on_device,
+              "the pool is full, and cleaning frees no more; delete some files");
+}
+
+}  // namespace
+
+Result<Transaction> Cleaner::admit(Purpose purpose, std::uint64_t payload_bytes) {
+  Result<Transaction> first = pool_.begin(purpose, payload_bytes);
+  Result<Transaction> begun =
+      must_clean(first) ? clean_until_admitted(purpose, payload_bytes) : std::move(first);
+  if (begun) ++admissions_;
+  return from_pool(std::move(begun));
+}
+
+// Other writers that find no room queue on the mutex, so the room that this one frees cannot keep eluding it.
+Result<Transaction> Cleaner::clean_until_admitted(Purpose purpose, std::uint64_t payload_bytes) {
+  const std::scoped_lock lock(mutex_);
+  std::uint64_t least_dead = UINT64_MAX;
+  std::uint64_t admitted = admissions_;
+  for (unsigned stalls = 0; stalls < kMostStalls;) {
+    if (Result<Transaction> begun = pool_.begin(purpose, payload_bytes); !must_clean(begun)) return begun;
+    const bool cleaned = RCFS_TRY(clean_best());
+    if (!cleaned) RCFS_TRY(pool_.checkpoint());  // dead bytes in the open stripe become a candidate
+    const std::uint64_t dead = pool_.dead_bytes();
+    // Writers that got through meanwhile have added dead bytes of their own.
+    if (cleaned && admitted != admissions_) least_dead = UINT64_MAX;
+    admitted = admissions_;
+    stalls = dead < least_dead ? 0 : stalls + (cleaned ? 1 : kMostStalls);
+    least_dead = std::min(least_dead, dead);
+  }
+  if (Result<Transaction> begun = pool_.begin(purpose, payload_bytes); !must_clean(begun)) return begun;
+  return pool_is_full();
+}
+
+Result<bool> Cleaner::clean_best() {
+  std::vector<StripeUse> stripes = RCFS_TRY(candidates());
+  if (!stripes.empty() && live_share(stripes.front()) <= kShareWhenWaitedFor) {
+    stripes.resize(1);
+  } else {
+    stripes = short_stripes(std::move(stripes), pool_.stripe_capacity());  // they may hide better ones
+  }
+  if (stripes.empty() && std::exchange(tried_in_vain_, false)) {
+    tried_.clear();
+    return clean_best();
+  }
+  for (const StripeUse& stripe : stripes) RCFS_TRY(clean(stripe.id, {}));
+  return !stripes.empty();
+}
+
+// Cheapest first.
+Result<std::vector<StripeUse>> Cleaner::candidates() {
+  const Timestamp now = clock_();
+  if (now < tried_since_ || now.seconds - kSecondsPassedOver >= tried_since_.seconds) {
+    tried_.clear();
+    tried_since_ = now;
+  }
+  const std::size_t most = kCandidates + std::min(tried_.size(), kMostPassedOver);
+  std::vector<StripeUse> stripes;
+  std::set<StripeId> remaining;
+  for (const StripeUse& stripe : RCFS_TRY(from_pool(pool_.sparsest_stripes(most)))) {
+    if (tried_.contains(stripe.id)) {
+      remaining.insert(stripe.id);
+    } else {
+      stripes.push_back(stripe);
+    }
+  }
+  tried_ = std::move(remaining);
+  std::ranges::stable_sort(stripes, {}, live_share);
+  return stripes;
+}
+
+Status Cleaner::clean(StripeId stripe, const KeepGoing& keep_going) {
+  bool gave_up = false;
+  const auto begin = [&](std::uint64_t bytes, bool damaged) -> Result<Transaction> {
+    // The reserve is for stripes that pay it back.
+    Result<Transaction> begun = pool_.begin(damaged ? Purpose::grow : Purpose::relocate, bytes);
+    const bool no_room = must_clean(begun) || failed_with(begun, std::errc::no_space_on_device);
+    gave_up = no_room && damaged;
+    if (no_room) return pool_is_full();
+    return from_pool(std::move(begun));
+  };
+  tried_.insert(stripe);
+  Status status = Evacuation{pool_, changed_, bytes_moved_, begin, keep_going}.run(stripe);
+  if (gave_up) return {};
+  if (!status) tried_in_vain_ = true;
+  return status;
+}
+
+Result<std::vector<StripeUse>> Cleaner::worthwhile_stripes(bool idle) {
+  const std::uint64_t full = pool_.stripe_capacity();
+  const std::uint64_t dead = pool_.dead_bytes();
+  const Usage usage = pool_.usage();
+  const std::scoped_lock lock(mutex_);
+  const std::vector<StripeUse> all = RCFS_TRY(candidates());
+
+  if (dead >= usage.used / 8 || dead >= usage.free / 2) {
+    std::vector<StripeUse> cheap = all;
+    std::erase_if(cheap, [&](const StripeUse& stripe) {
+      return live_share(stripe) > (idle ? kShareWhenIdle : kShareWhenBusy);
+    });
+    // A gain this large is more than the padding of the stripe that it fills, so the rounds come to an end.
+    std::uint64_t gain = 0;
+    for (const StripeUse& stripe : cheap) gain += stripe.capacity - stripe.live;
+    if (gain >= full / 4) return cheap;
+  }
+  return short_stripes(all, full);
+}
+
+Result<bool> Cleaner::tidy(bool idle, const KeepGoing& keep_going) {
+  const std::vector<StripeUse> stripes = RCFS_TRY(worthwhile_stripes(idle));
+  const std::uint64_t limit = bytes_moved_ + kStripesMovedInARound * pool_.stripe_capacity();
+  for (const StripeUse& stripe : stripes) {
+    const std::scoped_lock lock(mutex_);
+    RCFS_TRY(clean(stripe.id, keep_going));
+    if (bytes_moved_ >= limit) break;
+  }
+  return !stripes.empty();
+}
+
+Status Cleaner::salvage(StripeId stripe, const KeepGoing& keep_going) {
+  const auto begin = [&](std::uint64_t bytes, bool /*damaged*/) { return admit(Purpose::grow, bytes); };
+  return Evacuation{pool_, changed_, bytes_moved_, begin, keep_going}.run(stripe);
+}
+
+}  // namespace rcfs
