@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numeric>
 #include <unordered_map>
+#include <utility>
 
 #include "rcfs/codec/plan_builder.h"
 
@@ -104,8 +105,8 @@ class Solver {
       if (!grid_.is_zero(node)) stake[grid_.column_of(node)] += access_.readable[node] ? 1 : 3;
     }
     std::vector<unsigned> columns(grid_.columns());
-    std::iota(columns.rbegin(), columns.rend(), 0U);
-    std::ranges::stable_sort(columns, std::greater{}, [&](unsigned column) { return stake[column]; });
+    std::iota(columns.begin(), columns.end(), 0U);
+    std::ranges::sort(columns, std::greater{}, [&](unsigned c) { return std::pair(stake[c], c); });
 
     std::vector<unsigned> order = {0};
     for (const unsigned column : columns) {

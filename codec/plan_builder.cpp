@@ -20,7 +20,7 @@ std::vector<std::uint16_t> indices(std::size_t count) {
 // Moves the items that pass `test` to the front, and counts them.
 template <typename Test>
 std::uint16_t bring_forward(std::vector<std::uint16_t>& items, Test test) {
-  return static_cast<std::uint16_t>(std::stable_partition(items.begin(), items.end(), test) - items.begin());
+  return static_cast<std::uint16_t>(std::partition(items.begin(), items.end(), test) - items.begin());
 }
 
 }  // namespace
