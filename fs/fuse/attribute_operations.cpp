@@ -1,0 +1,121 @@
+// Requests about an inode's attributes, plain and extended, and about the whole filesystem's.
+#include <sys/xattr.h>
+
+#include <algorithm>
+#include <climits>
+
+#include "rcfs/fs/fuse/operations.h"
+
+namespace rcfs::fuse {
+namespace {
+
+void reply_attributes(fuse_req_t request, const Result<Attributes>& attributes) {
+  if (!attributes) return reply_error(request, attributes.error());
+  const struct stat status = to_stat(*attributes);
+  ::fuse_reply_attr(request, &status, kCacheSeconds);
+}
+
+void on_getattr(fuse_req_t request, fuse_ino_t inode, fuse_file_info* /*file*/) {
+  reply_attributes(request, tree_of(request).getattr(InodeId(inode)));
+}
+
+// The times of cached writes arrive here too. For "now" the kernel sends its own reading, which is kept, so
+// that the time that it has cached is also the one that is stored.
+void on_setattr(fuse_req_t request, fuse_ino_t inode, struct stat* wanted, int fields,
+                fuse_file_info* /*file*/) {
+  const auto has = [fields](int field) { return (fields & field) != 0; };
+  AttributeChanges changes;
+  if (has(FUSE_SET_ATTR_MODE)) changes.mode = wanted->st_mode;
+  if (has(FUSE_SET_ATTR_UID)) changes.uid = wanted->st_uid;
+  if (has(FUSE_SET_ATTR_GID)) changes.gid = wanted->st_gid;
+  if (has(FUSE_SET_ATTR_SIZE)) changes.size = static_cast<std::uint64_t>(wanted->st_size);
+  if (has(FUSE_SET_ATTR_ATIME)) changes.accessed = to_timestamp(wanted->st_atim);
+  if (has(FUSE_SET_ATTR_MTIME)) changes.modified = to_timestamp(wanted->st_mtim);
+  if (has(FUSE_SET_ATTR_CTIME)) changes.changed = to_timestamp(wanted->st_ctim);
+  reply_attributes(request, tree_of(request).setattr(InodeId(inode), changes));
+}
+
+void on_statfs(fuse_req_t request, fuse_ino_t /*inode*/) {
+  const Usage usage = tree_of(request).statfs();
+  struct statvfs figures = {};
+  figures.f_bsize = figures.f_frsize = kBlockSize;
+  figures.f_blocks = usage.capacity / kBlockSize;
+  figures.f_bavail = usage.free / kBlockSize;
+  figures.f_bfree = std::max(subtract_or_zero(usage.capacity, usage.used), usage.free) / kBlockSize;
+  figures.f_namemax = kMaxNameLength;
+  ::fuse_reply_statfs(request, &figures);
+}
+
+// A caller that offers no room is asking for the size.
+void reply_value(fuse_req_t request, const Result<std::string>& value, std::size_t room) {
+  if (!value) return reply_error(request, value.error());
+  if (room == 0) {
+    ::fuse_reply_xattr(request, value->size());
+  } else if (value->size() <= room) {
+    ::fuse_reply_buf(request, value->data(), value->size());
+  } else {
+    reply_status(request, fail(std::errc::result_out_of_range));
+  }
+}
+
+void on_getxattr(fuse_req_t request, fuse_ino_t inode, const char* name, std::size_t room) {
+  reply_value(request, tree_of(request).getxattr(InodeId(inode), name), room);
+}
+
+Result<std::string> visible_names(fuse_req_t request, InodeId id) {
+  std::string list;
+  for (const std::string& name : RCFS_TRY(tree_of(request).listxattr(id))) {
+    if (caller_of(request).uid == 0 || !name.starts_with("trusted.")) list.append(name).push_back('\0');
+  }
+  return list;
+}
+
+void on_listxattr(fuse_req_t request, fuse_ino_t inode, std::size_t room) {
+  reply_value(request, visible_names(request, InodeId(inode)), room);
+}
+
+// A caller whose groups cannot be read counts as an outsider.
+bool may_keep_setgid(fuse_req_t request, gid_t group) {
+  const Caller caller = caller_of(request);
+  if (caller.uid == 0 || caller.gid == group) return true;
+  std::vector<gid_t> groups(NGROUPS_MAX);
+  const int count = ::fuse_req_getgroups(request, NGROUPS_MAX, groups.data());
+  groups.resize(static_cast<std::size_t>(std::clamp(count, 0, NGROUPS_MAX)));
+  return std::ranges::count(groups, group) != 0;
+}
+
+Status set_xattr(fuse_req_t request, InodeId id, std::string_view name, std::string_view value, int flags) {
+  XattrMode mode = XattrMode::set;
+  if ((flags & XATTR_CREATE) != 0) mode = XattrMode::create;
+  if ((flags & XATTR_REPLACE) != 0) mode = XattrMode::replace;
+  // The kernel could tell us this, but libfuse 3.14 does not ask it to.
+  bool clear_setgid = false;
+  if (name == "system.posix_acl_access") {
+    const Attributes file = RCFS_TRY(tree_of(request).getattr(id));
+    clear_setgid = (file.mode & S_ISGID) != 0 && !may_keep_setgid(request, file.gid);
+  }
+  return tree_of(request).setxattr(id, name, value, mode, clear_setgid);
+}
+
+void on_setxattr(fuse_req_t request, fuse_ino_t inode, const char* name, const char* value, std::size_t size,
+                 int flags) {
+  reply_status(request, set_xattr(request, InodeId(inode), name, {value, size}, flags));
+}
+
+void on_removexattr(fuse_req_t request, fuse_ino_t inode, const char* name) {
+  reply_status(request, tree_of(request).removexattr(InodeId(inode), name));
+}
+
+}  // namespace
+
+void add_attribute_operations(fuse_lowlevel_ops& operations) {
+  operations.getattr = on_getattr;
+  operations.setattr = on_setattr;
+  operations.statfs = on_statfs;
+  operations.getxattr = on_getxattr;
+  operations.listxattr = on_listxattr;
+  operations.setxattr = on_setxattr;
+  operations.removexattr = on_removexattr;
+}
+
+}  // namespace rcfs::fuse

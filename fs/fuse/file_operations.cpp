@@ -1,0 +1,162 @@
+// Requests about the contents of regular files. There is no handler for FLUSH or for locks: close(2) writes
+// dirty pages and reports their errors without one, and the kernel keeps locks by itself.
+#include <linux/falloc.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <climits>
+
+#include "rcfs/fs/fuse/operations.h"
+
+namespace rcfs::fuse {
+namespace {
+
+// The reply counts in 32 bits.
+constexpr std::uint64_t kLongestCopy = 2 * kGiB;
+
+FileOffset to_offset(off_t offset) { return FileOffset(static_cast<std::uint64_t>(offset)); }
+
+bool is_writer(const fuse_file_info& file) { return (file.flags & O_ACCMODE) != O_RDONLY; }
+
+void begin_use(Context& context, InodeId id, HandleId handle, fuse_file_info& file) {
+  file.fh = handle.value;
+  file.keep_cache = 1;
+  if (is_writer(file)) context.cache.add_writer(id);
+}
+
+void end_use(Context& context, InodeId id, const fuse_file_info& file) {
+  if (is_writer(file)) context.cache.remove_writer(id);
+  context.tree.release(HandleId(file.fh));
+}
+
+void on_open(fuse_req_t request, fuse_ino_t inode, fuse_file_info* file) {
+  Context& context = context_of(request);
+  const InodeId id(inode);
+  const Result<HandleId> handle = context.tree.open_file(id);
+  if (!handle) return reply_error(request, handle.error());
+  begin_use(context, id, *handle, *file);
+  if (::fuse_reply_open(request, file) != 0) end_use(context, id, *file);
+}
+
+void on_create(fuse_req_t request, fuse_ino_t directory, const char* name, mode_t mode,
+               fuse_file_info* file) {
+  Context& context = context_of(request);
+  const Result<CreatedFile> created = context.tree.create(InodeId(directory), name, mode, caller_of(request));
+  if (!created) return reply_error(request, created.error());
+  const InodeId id = created->attributes.id;
+  begin_use(context, id, created->handle, *file);
+  const fuse_entry_param entry = to_entry(created->attributes);
+  if (::fuse_reply_create(request, &entry, file) == 0) return;
+  end_use(context, id, *file);
+  context.tree.forget(id, 1);
+}
+
+void on_release(fuse_req_t request, fuse_ino_t inode, fuse_file_info* file) {
+  end_use(context_of(request), InodeId(inode), *file);
+  ::fuse_reply_err(request, 0);
+}
+
+void on_read(fuse_req_t request, fuse_ino_t /*inode*/, std::size_t size, off_t offset, fuse_file_info* file) {
+  const Result<std::vector<Buffer>> pieces =
+      tree_of(request).read(HandleId(file->fh), to_offset(offset), size);
+  if (!pieces) return reply_error(request, pieces.error());
+  // With the reply's header, these would be more than one system call takes.
+  if (pieces->size() >= IOV_MAX) {
+    std::string joined;
+    for (const Buffer& piece : *pieces) joined += as_text(piece.bytes());
+    ::fuse_reply_buf(request, joined.data(), joined.size());
+    return;
+  }
+  std::vector<iovec> parts(pieces->size());
+  std::ranges::transform(*pieces, parts.begin(),
+                         [](const Buffer& piece) { return iovec{piece.data(), piece.size()}; });
+  ::fuse_reply_iov(request, parts.data(), static_cast<int>(parts.size()));
+}
+
+// The kernel has resolved O_APPEND already, and a cached write may come through any of the file's handles.
+void on_write(fuse_req_t request, fuse_ino_t inode, const char* bytes, std::size_t size, off_t offset,
+              fuse_file_info* /*file*/) {
+  Context& context = context_of(request);
+  ++context.writes_begun;
+  const Status written = context.tree.write(InodeId(inode), to_offset(offset), as_bytes({bytes, size}));
+  ++context.writes_ended;
+  if (!written) return reply_error(request, written.error());
+  ::fuse_reply_write(request, size);
+}
+
+void on_fsync(fuse_req_t request, fuse_ino_t /*inode*/, int /*data_only*/, fuse_file_info* /*file*/) {
+  reply_status(request, tree_of(request).sync());
+}
+
+Result<FallocateMode> fallocate_mode(int flags) {
+  switch (flags) {
+    case 0:
+      return FallocateMode::allocate;
+    case FALLOC_FL_KEEP_SIZE:
+      return FallocateMode::allocate_keep_size;
+    case FALLOC_FL_ZERO_RANGE:
+      return FallocateMode::zero;
+    case FALLOC_FL_ZERO_RANGE | FALLOC_FL_KEEP_SIZE:
+    case FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE:
+      return FallocateMode::punch;
+    default:
+      return fail(std::errc::operation_not_supported);
+  }
+}
+
+void on_fallocate(fuse_req_t request, fuse_ino_t inode, int flags, off_t offset, off_t length,
+                  fuse_file_info* /*file*/) {
+  const Result<FallocateMode> mode = fallocate_mode(flags);
+  if (!mode) return reply_error(request, mode.error());
+  reply_status(request, tree_of(request).fallocate(InodeId(inode), *mode, to_offset(offset),
+                                                   static_cast<std::uint64_t>(length)));
+}
+
+void on_copy_file_range(fuse_req_t request, fuse_ino_t from, off_t from_offset, fuse_file_info* /*from_file*/,
+                        fuse_ino_t to, off_t to_start, fuse_file_info* /*to_file*/, std::size_t length,
+                        int /*flags*/) {
+  const Result<std::uint64_t> copied =
+      tree_of(request).copy_range(InodeId(from), to_offset(from_offset), InodeId(to), to_offset(to_start),
+                                  std::min<std::uint64_t>(length, kLongestCopy));
+  if (!copied) return reply_error(request, copied.error());
+  ::fuse_reply_write(request, *copied);
+}
+
+void reply_offset(fuse_req_t request, const Result<FileOffset>& offset) {
+  if (!offset) return reply_error(request, offset.error());
+  ::fuse_reply_lseek(request, static_cast<off_t>(offset->value));
+}
+
+// The kernel asks without writing its dirty pages first, and a program that trusted the tree's holes would
+// skip them.
+void on_lseek(fuse_req_t request, fuse_ino_t inode, off_t offset, int whence, fuse_file_info* /*file*/) {
+  Context& context = context_of(request);
+  const InodeId id(inode);
+  const SeekTarget target = whence == SEEK_DATA ? SeekTarget::data : SeekTarget::hole;
+  if (offset < 0) return reply_status(request, fail(std::errc::no_such_device_or_address));
+  if (!context.cache.has_writer(id))
+    return reply_offset(request, context.tree.seek(id, to_offset(offset), target));
+  // No answer would be safe. After this one the kernel stops asking, and reports every file as having no
+  // holes.
+  if (!context.flush_awaits_earlier_writes)
+    return reply_status(request, fail(std::errc::function_not_supported));
+  context.cache.seek(id, to_offset(offset), target,
+                     [request](const auto& found) { reply_offset(request, found); });
+}
+
+}  // namespace
+
+void add_file_operations(fuse_lowlevel_ops& operations) {
+  operations.open = on_open;
+  operations.create = on_create;
+  operations.release = on_release;
+  operations.read = on_read;
+  operations.write = on_write;
+  operations.fsync = on_fsync;
+  operations.fsyncdir = on_fsync;
+  operations.fallocate = on_fallocate;
+  operations.copy_file_range = on_copy_file_range;
+  operations.lseek = on_lseek;
+}
+
+}  // namespace rcfs::fuse

@@ -1,0 +1,15 @@
+#pragma once
+
+namespace rcfs::fuse {
+
+// What the kernel enforces for a mount.
+struct MountFlags {
+  bool read_only = false;
+  bool allow_other = false;
+  bool devices = false;
+  bool setuid = false;
+  bool executables = true;
+  bool synchronous = false;
+};
+
+}  // namespace rcfs::fuse

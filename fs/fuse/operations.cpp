@@ -1,0 +1,65 @@
+#include "rcfs/fs/fuse/operations.h"
+
+namespace rcfs::fuse {
+namespace {
+
+// Programs size their buffers by this, and each write(2) costs a request.
+constexpr blksize_t kPreferredIoSize = 128 * kKiB;
+
+timespec to_timespec(Timestamp time) { return {time.seconds, time.nanoseconds}; }
+
+}  // namespace
+
+Timestamp to_timestamp(const timespec& time) {
+  return {time.tv_sec, static_cast<std::uint32_t>(time.tv_nsec)};
+}
+
+Caller caller_of(fuse_req_t request) {
+  const fuse_ctx& caller = *::fuse_req_ctx(request);
+  return {caller.uid, caller.gid, caller.umask};
+}
+
+struct stat to_stat(const Attributes& attributes) {
+  struct stat status = {};
+  status.st_ino = attributes.id.value;
+  status.st_mode = attributes.mode;
+  status.st_nlink = attributes.links;
+  status.st_uid = attributes.uid;
+  status.st_gid = attributes.gid;
+  status.st_rdev = attributes.device;
+  status.st_size = static_cast<off_t>(attributes.size);
+  status.st_blksize = kPreferredIoSize;
+  status.st_blocks = static_cast<blkcnt_t>(attributes.blocks);
+  status.st_atim = to_timespec(attributes.accessed);
+  status.st_mtim = to_timespec(attributes.modified);
+  status.st_ctim = to_timespec(attributes.changed);
+  return status;
+}
+
+// Inode numbers are never reused, so one generation serves for all.
+fuse_entry_param to_entry(const Attributes& attributes) {
+  return {.ino = attributes.id.value,
+          .generation = 0,
+          .attr = to_stat(attributes),
+          .attr_timeout = kCacheSeconds,
+          .entry_timeout = kCacheSeconds};
+}
+
+void reply_error(fuse_req_t request, const Error& error) {
+  ::fuse_reply_err(request, context_of(request).errors.report(error));
+}
+
+void reply_status(fuse_req_t request, const Status& status) {
+  if (!status) return reply_error(request, status.error());
+  ::fuse_reply_err(request, 0);
+}
+
+void reply_entry(fuse_req_t request, const Result<Attributes>& attributes) {
+  if (!attributes) return reply_error(request, attributes.error());
+  Tree& tree = tree_of(request);
+  const fuse_entry_param entry = to_entry(*attributes);
+  // The kernel will never forget what it did not receive.
+  if (::fuse_reply_entry(request, &entry) != 0) tree.forget(attributes->id, 1);
+}
+
+}  // namespace rcfs::fuse

@@ -1,0 +1,50 @@
+// The handlers of the kernel's requests, and what they share.
+#pragma once
+
+#include <atomic>
+
+#include "rcfs/fs/fuse/error_reporter.h"
+#include "rcfs/fs/fuse/kernel_cache.h"
+#include "rcfs/fs/fuse/libfuse.h"
+#include "rcfs/fs/tree/tree.h"
+
+namespace rcfs::fuse {
+
+// The session's user data.
+struct Context {
+  explicit Context(Tree& served) : tree(served), cache(served) {}
+
+  Tree& tree;
+  KernelCache cache;
+  ErrorReporter errors;
+  std::atomic<std::uint64_t> writes_begun = 0;
+  std::atomic<std::uint64_t> writes_ended = 0;
+  // Set by INIT, before any other request.
+  bool opendir_is_optional = false;
+  bool flush_awaits_earlier_writes = false;
+};
+
+void add_name_operations(fuse_lowlevel_ops& operations);
+void add_attribute_operations(fuse_lowlevel_ops& operations);
+void add_file_operations(fuse_lowlevel_ops& operations);
+
+// Nothing changes but through the kernel, so what it has cached stays true.
+inline constexpr double kCacheSeconds = 365.0 * 24 * 3600;
+
+inline Context& context_of(fuse_req_t request) {
+  return *static_cast<Context*>(::fuse_req_userdata(request));
+}
+inline Tree& tree_of(fuse_req_t request) { return context_of(request).tree; }
+Caller caller_of(fuse_req_t request);
+
+Timestamp to_timestamp(const timespec& time);
+struct stat to_stat(const Attributes& attributes);
+fuse_entry_param to_entry(const Attributes& attributes);
+
+// Each of these ends the request, which is then freed.
+void reply_error(fuse_req_t request, const Error& error);
+void reply_status(fuse_req_t request, const Status& status);
+// Takes over the lookup that the tree counted.
+void reply_entry(fuse_req_t request, const Result<Attributes>& attributes);
+
+}  // namespace rcfs::fuse

@@ -1,0 +1,59 @@
+// A tree, served at a mountpoint.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <string>
+
+#include "rcfs/base/error.h"
+#include "rcfs/fs/fuse/mount_flags.h"
+#include "rcfs/fs/tree/types.h"
+
+struct fuse_session;
+
+namespace rcfs {
+class Tree;
+}
+
+namespace rcfs::fuse {
+
+struct Context;
+class Workers;
+
+struct SessionOptions {
+  std::string mountpoint;  // absolute
+  // Names the mount in the mount table. No other mount may have it, and it holds no comma or backslash.
+  std::string source;
+  MountFlags flags;
+  // Called from any thread, perhaps more than once, when the kernel has let go of the filesystem.
+  std::function<void()> on_unmounted;
+};
+
+// The clock by which the kernel stamps cached writes. A tree with a finer one would date a file's making
+// after the write that followed it.
+Timestamp kernel_time();
+
+// It takes over SIGUSR2.
+class Session {
+ public:
+  // Returns once the mount serves. The tree must outlive the session.
+  static Result<std::unique_ptr<Session>> mount(Tree& tree, const SessionOptions& options);
+
+  // Unmounts, even if the mount is in use. By its end the tree has all that programs had written when it
+  // began, and no call to the tree is under way. Files that are still open fail from then on.
+  ~Session();
+
+ private:
+  Session(Tree& tree, std::string source);
+
+  Status connect(const SessionOptions& options);
+  void leave_mount_table() const;
+  void await_writes() const;
+
+  const std::string source_;
+  std::unique_ptr<Context> context_;
+  fuse_session* session_ = nullptr;
+  std::unique_ptr<Workers> workers_;
+};
+
+}  // namespace rcfs::fuse

@@ -1,0 +1,210 @@
+#include "rcfs/tools/command_line.h"
+
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+
+#include <algorithm>
+#include <array>
+#include <optional>
+
+#include "rcfs/tools/help_text.h"
+#include "rcfs/tools/units.h"
+
+namespace rcfs::tools {
+namespace {
+
+// One command's options. Values stay text here, so that our own parsers word the errors.
+class Parser {
+ public:
+  Parser(const std::string& name, const Help& help) : app_(help.summary, name) {
+    app_.footer(help.details);
+    app_.get_formatter()->column_width(28);
+  }
+
+  void flag(const std::string& name, bool& value, const std::string& help) {
+    app_.add_flag(name, value, help);
+  }
+
+  void values(const std::string& name, const std::string& type, Arguments& values, const std::string& help) {
+    app_.add_option(name, values, help)->option_text(type)->allow_extra_args(false);
+  }
+
+  void paths(const std::string& name, Arguments& paths, const std::string& help) {
+    app_.add_option(name, paths, help)->option_text(" ")->required();
+  }
+
+  // Fills in the values. Yields the help if that was asked for.
+  Result<std::optional<PrintCommand>> parse(Arguments arguments) {
+    for (std::string& argument : arguments) {
+      if (argument.empty()) return fail(std::errc::invalid_argument, "an argument is empty");
+      // CLI11 would take this path for a list.
+      if (argument.starts_with('[') && argument.ends_with(']')) argument.insert(0, "./");
+    }
+    std::ranges::reverse(arguments);
+    try {
+      app_.parse(arguments);
+    } catch (const CLI::CallForHelp&) {
+      return PrintCommand{app_.help()};
+    } catch (const CLI::ParseError& error) {
+      return fail(std::errc::invalid_argument, "{}", error.what());
+    }
+    return std::nullopt;
+  }
+
+ private:
+  CLI::App app_;
+};
+
+// The value of an option that may be given once.
+template <typename T>
+Result<std::optional<T>> convert(std::string_view name, const Arguments& values,
+                                 Result<T> (&parse)(std::string_view)) {
+  if (values.empty()) return std::nullopt;
+  if (values.size() > 1) return fail(std::errc::invalid_argument, "{} is given more than once", name);
+  Result<T> value = parse(values.front());
+  if (!value) return fail(std::errc::invalid_argument, "{}: {}", name, describe(value.error()));
+  return *value;
+}
+
+Result<Command> parse_create(Parser& parser, const Arguments& arguments) {
+  CreateCommand command;
+  Arguments kind;
+  Arguments n;
+  Arguments k;
+  Arguments d;
+  parser.values("--code", "CODE", kind, "msr (the default), mbr, rs or mirror");
+  parser.values("-n", "N", n, "Fragments in a stripe: by default one for each backend, at most 12");
+  parser.values("-k", "K", k, "Fragments that give the data back, so that n-k backends may be lost");
+  parser.values("-d", "D", d, "Backends that help to rebuild another: by default n-1");
+  parser.paths("BACKEND", command.backends, "An empty directory on each disk, made if its parent exists");
+  if (const auto help = RCFS_TRY(parser.parse(arguments))) return *help;
+  CodeChoice choice;
+  choice.kind = RCFS_TRY(convert("--code", kind, codec::parse_code_kind));
+  choice.n = RCFS_TRY(convert("-n", n, parse_count));
+  choice.k = RCFS_TRY(convert("-k", k, parse_count));
+  choice.d = RCFS_TRY(convert("-d", d, parse_count));
+  command.code = RCFS_TRY(choose_code(choice, command.backends.size()));
+  return command;
+}
+
+Result<Command> parse_mount(Parser& parser, const Arguments& arguments) {
+  MountCommand command;
+  Arguments options;
+  parser.flag("-f,--foreground", command.foreground, "Stay in the foreground and log to stderr");
+  parser.values("-o,--options", "OPTIONS", options, "Mount options, separated by commas");
+  parser.paths("PATH", command.backends, "The backends in any order, and last the mountpoint");
+  if (const auto help = RCFS_TRY(parser.parse(arguments))) return *help;
+  if (command.backends.size() < 2) {
+    return fail(std::errc::invalid_argument, "give at least one backend, and then the mountpoint");
+  }
+  command.mountpoint = command.backends.back();
+  command.backends.pop_back();
+  command.options = RCFS_TRY(parse_mount_options(options));
+  return command;
+}
+
+Result<Command> parse_unmount(Parser& parser, const Arguments& arguments) {
+  Arguments paths;
+  parser.paths("MOUNTPOINT", paths, "Where the pool is mounted");
+  if (const auto help = RCFS_TRY(parser.parse(arguments))) return *help;
+  if (paths.size() != 1) return fail(std::errc::invalid_argument, "give one mountpoint");
+  return UnmountCommand{paths.front()};
+}
+
+Result<Command> parse_status(Parser& parser, const Arguments& arguments) {
+  StatusCommand command;
+  bool json = false;
+  bool prometheus = false;
+  parser.flag("--json", json, "Print one JSON object");
+  parser.flag("--prometheus", prometheus, "Print metrics in Prometheus's text format");
+  parser.paths("POOL", command.pool, "The mountpoint, one backend, or several in any order");
+  if (const auto help = RCFS_TRY(parser.parse(arguments))) return *help;
+  if (json && prometheus) return fail(std::errc::invalid_argument, "give --json or --prometheus, not both");
+  if (json) command.format = Format::json;
+  if (prometheus) command.format = Format::prometheus;
+  return command;
+}
+
+// What the commands that work on an unmounted pool share.
+template <typename JobCommand>
+Result<std::optional<PrintCommand>> parse_job(Parser& parser, const Arguments& arguments,
+                                              JobCommand& command) {
+  bool json = false;
+  parser.flag("--json", json, "Print one JSON object");
+  parser.paths("POOL", command.pool, "One backend, or several in any order");
+  auto help = parser.parse(arguments);
+  if (json) command.format = Format::json;
+  return help;
+}
+
+Result<Command> parse_scrub(Parser& parser, const Arguments& arguments) {
+  ScrubCommand command;
+  if (const auto help = RCFS_TRY(parse_job(parser, arguments, command))) return *help;
+  return command;
+}
+
+Result<Command> parse_repair(Parser& parser, const Arguments& arguments) {
+  RepairCommand command;
+  RepairOptions& options = command.options;
+  Arguments limit;
+  parser.values("--onto", "NEW", options.onto,
+                "Rebuild a missing backend on this empty one; may be repeated");
+  parser.flag("--spare", options.spare,
+              "Rebuild into the free space of the others, and drop what is missing");
+  parser.values("--limit", "RATE", limit, "Read at most this much a second, such as 50M");
+  parser.flag("--dry-run", options.dry_run, "Say what the repair would cost, and change nothing");
+  if (const auto help = RCFS_TRY(parse_job(parser, arguments, command))) return *help;
+  options.rate_limit = RCFS_TRY(convert("--limit", limit, parse_rate)).value_or(0);
+  return command;
+}
+
+struct Verb {
+  std::string_view name;
+  const Help& help;
+  Result<Command> (&parse)(Parser&, const Arguments&);
+};
+
+constexpr std::array kVerbs{
+    Verb{"create", kCreateHelp, parse_create},    Verb{"mount", kMountHelp, parse_mount},
+    Verb{"unmount", kUnmountHelp, parse_unmount}, Verb{"status", kStatusHelp, parse_status},
+    Verb{"scrub", kScrubHelp, parse_scrub},
+};
+
+Result<Command> parse_verb(const std::string& name, const Verb& verb, const Arguments& arguments) {
+  Parser parser(name, verb.help);
+  auto command = verb.parse(parser, arguments);
+  if (command) return command;
+  return fail(std::errc::invalid_argument, "{} (see '{} --help')", describe(command.error()), name);
+}
+
+std::string overview() {
+  std::string text = fmt::format("{}\nUsage: rcfs COMMAND [OPTIONS] ...\n\nCommands:\n", kRcfsHelp.summary);
+  for (const Verb& verb : kVerbs) text += fmt::format("  {:10}{}\n", verb.name, verb.help.summary);
+  return fmt::format("{}\n{}\n", text, kRcfsHelp.details);
+}
+
+}  // namespace
+
+Result<Command> parse_rcfs(const Arguments& arguments) {
+  if (arguments.empty()) return fail(std::errc::invalid_argument, "give a command (see 'rcfs --help')");
+  const std::string name = arguments.front() == "umount" ? "unmount" : arguments.front();
+  const Arguments rest(arguments.begin() + 1, arguments.end());
+  if (name == "--version") return VersionCommand{"rcfs"};
+  if (name == "help" && !rest.empty()) return parse_rcfs({rest.front(), "--help"});
+  if (name == "help" || name == "--help" || name == "-h") return PrintCommand{overview()};
+  if (name == "repair")
+    return fail(std::errc::invalid_argument, "repair is a program of its own: rcfs-repair");
+  const auto* const verb = std::ranges::find(kVerbs, name, &Verb::name);
+  if (verb == kVerbs.end()) {
+    return fail(std::errc::invalid_argument, "unknown command '{}' (see 'rcfs --help')", name);
+  }
+  return parse_verb("rcfs " + name, *verb, rest);
+}
+
+Result<Command> parse_rcfs_repair(const Arguments& arguments) {
+  if (arguments == Arguments{"--version"}) return VersionCommand{"rcfs-repair"};
+  return parse_verb("rcfs-repair", Verb{"", kRepairHelp, parse_repair}, arguments);
+}
+
+}  // namespace rcfs::tools

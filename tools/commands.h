@@ -1,0 +1,66 @@
+// What each command is asked to do, and the function that does it.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "rcfs/fs/pool/jobs.h"
+#include "rcfs/tools/exit_code.h"
+#include "rcfs/tools/mount_options.h"
+#include "rcfs/tools/report.h"
+
+namespace rcfs::tools {
+
+// Prints text that was known once the arguments were read, such as help.
+struct PrintCommand {
+  std::string text;
+};
+
+struct VersionCommand {
+  std::string program;
+};
+
+struct CreateCommand {
+  std::vector<std::string> backends;
+  codec::CodeSpec code;
+};
+
+struct MountCommand {
+  std::vector<std::string> backends;
+  std::string mountpoint;
+  MountOptions options;
+  bool foreground = false;
+};
+
+struct UnmountCommand {
+  std::string mountpoint;
+};
+
+// `pool` is a mountpoint, or backends.
+struct StatusCommand {
+  std::vector<std::string> pool;
+  Format format = Format::text;
+};
+
+struct ScrubCommand {
+  std::vector<std::string> pool;
+  Format format = Format::text;
+};
+
+struct RepairCommand {
+  std::vector<std::string> pool;
+  RepairOptions options;
+  Format format = Format::text;
+};
+
+// Results go to stdout, and warnings to the log. An error is for the caller to print.
+Result<ExitCode> run(const PrintCommand& command);
+Result<ExitCode> run(const VersionCommand& command);
+Result<ExitCode> run(const CreateCommand& command);
+Result<ExitCode> run(const MountCommand& command);
+Result<ExitCode> run(const UnmountCommand& command);
+Result<ExitCode> run(const StatusCommand& command);
+Result<ExitCode> run(const ScrubCommand& command);
+Result<ExitCode> run(const RepairCommand& command);
+
+}  // namespace rcfs::tools

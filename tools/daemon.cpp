@@ -1,0 +1,154 @@
+#include "rcfs/tools/daemon.h"
+
+#include <csignal>
+#include <future>
+#include <mutex>
+#include <shared_mutex>
+
+#include "rcfs/base/log.h"
+#include "rcfs/fs/fuse/session.h"
+#include "rcfs/tools/advice.h"
+#include "rcfs/tools/console.h"
+#include "rcfs/tools/control_server.h"
+#include "rcfs/tools/daemon_client.h"
+#include "rcfs/tools/presence.h"
+#include "rcfs/tools/units.h"
+#include "rcfs/tools/volume.h"
+
+namespace rcfs::tools {
+namespace {
+
+// For the client's own unmount, which can take long if the kernel has many inodes to drop.
+constexpr std::chrono::minutes kUnmountTimeout(10);
+
+// Every reason to stop arrives as one of these signals. They stay blocked, and the main thread collects them.
+class StopSignals {
+ public:
+  StopSignals() {
+    ::sigemptyset(&signals_);
+    for (const int signal : {SIGTERM, SIGINT, SIGHUP}) ::sigaddset(&signals_, signal);
+    ::pthread_sigmask(SIG_BLOCK, &signals_, nullptr);
+    // As under nohup. A blocked signal is kept even if it is to be ignored.
+    if (std::signal(SIGHUP, SIG_IGN) == SIG_IGN) ::sigdelset(&signals_, SIGHUP);
+  }
+
+  static void raise() { ::kill(::getpid(), SIGTERM); }
+
+  [[nodiscard]] bool take_pending() const {
+    const timespec at_once{};
+    return ::sigtimedwait(&signals_, nullptr, &at_once) > 0;
+  }
+
+  void wait() const {
+    int signal = 0;
+    ::sigwait(&signals_, &signal);
+  }
+
+ private:
+  sigset_t signals_{};
+};
+
+class Daemon {
+ public:
+  explicit Daemon(Volume volume) : volume_(std::move(volume)) {}
+
+  Status start(const MountCommand& command) {
+    Tree& tree = *RCFS_TRY(volume_.tree());
+    const PoolStatus status = RCFS_TRY(volume_.pool().status());
+    const std::string name = new_daemon_name(status.id);
+    std::vector<std::string> present;
+    for (const MemberStatus& member : status.members) {
+      if (!is_away(member.state)) present.push_back(member.path);
+    }
+    announcement_ = RCFS_TRY(announce_backends(name, present));
+    server_ =
+        RCFS_TRY(ControlServer::start(name, ::getuid(), [this](const Message& request, Channel& client) {
+          return answer(request, client);
+        }));
+
+    fuse::SessionOptions options{command.mountpoint, name, command.options.flags, StopSignals::raise};
+    options.flags.read_only = !volume_.pool().writable();
+    session_ = RCFS_TRY(fuse::Session::mount(tree, options));
+    log_warnings(status.warnings);
+    if (status.state != PoolState::healthy) {
+      log_event(Severity::warning, fmt::format("{}; 'rcfs status' says what to do", verdict(status)));
+    }
+    return {};
+  }
+
+  // Also after a `start` that failed.
+  Status stop() {
+    session_.reset();
+    {
+      const std::unique_lock lock(mutex_);
+      closing_ = true;
+    }
+    Status closed = volume_.close();
+    announcement_.clear();
+    close_promise_.set_value(closed);
+    server_.reset();
+    return closed;
+  }
+
+ private:
+  Result<Message> answer(const Message& request, Channel& client) {
+    if (request.front() == request::kPing) return Message{};
+    if (request.front() == request::kUnmount) return see_unmount_through(client);
+    if (request.front() == request::kStatus && request.size() == 3) {
+      return report_status(static_cast<Format>(RCFS_TRY(parse_count(request[1]))), request[2]);
+    }
+    return fail(std::errc::not_supported, "its daemon does not know this request; mount the pool again");
+  }
+
+  Result<Message> report_status(Format format, const std::string& mountpoint) {
+    const std::shared_lock lock(mutex_);
+    if (closing_) return fail(std::errc::not_connected, "the pool is being closed; try again");
+    const PoolStatus status = RCFS_TRY(volume_.pool().status());
+    return Message{std::to_string(static_cast<int>(exit_code_for(status.state))),
+                   status_report(status, mountpoint, format)};
+  }
+
+  // A copy of the mount in another namespace keeps the kernel from ending the session, so the client's word
+  // does.
+  Result<Message> see_unmount_through(Channel& client) {
+    const std::shared_future<Status> closed = closed_;
+    RCFS_TRY(client.send({std::string(kAccepted)}, kChannelTimeout));
+    const Result<Message> next = client.receive(kUnmountTimeout);
+    if (next && next->front() == request::kStop) {
+      StopSignals::raise();
+    } else if (closed.wait_for(std::chrono::seconds(0)) != std::future_status::ready) {
+      return fail(std::errc::operation_canceled);
+    }
+    RCFS_TRY(closed.get());
+    return Message{};
+  }
+
+  Volume volume_;
+  std::shared_mutex mutex_;  // shared while a client uses the volume
+  bool closing_ = false;
+  std::promise<Status> close_promise_;
+  const std::shared_future<Status> closed_ = close_promise_.get_future().share();
+  std::vector<FileDescriptor> announcement_;
+  std::unique_ptr<ControlServer> server_;
+  std::unique_ptr<fuse::Session> session_;
+};
+
+}  // namespace
+
+Status serve_mount(const MountCommand& command, const std::function<void()>& on_ready) {
+  const StopSignals signals;
+  OpenOptions open = command.options.open;
+  open.mountpoint = command.mountpoint;
+  open.wait_for_lock = [&signals] { return !signals.take_pending(); };
+  Daemon daemon(RCFS_TRY(
+      Volume::open(command.backends, open, command.options.environment, command.options.access_times)));
+  const Status started = daemon.start(command);
+  if (started) {
+    on_ready();
+    signals.wait();
+  }
+  const Status stopped = daemon.stop();
+  return started ? stopped : started;
+}
+
+}  // namespace rcfs::tools

@@ -1,0 +1,94 @@
+#include "rcfs/tools/daemon_client.h"
+
+#include <algorithm>
+#include <ranges>
+#include <tuple>
+
+#include "rcfs/base/log.h"
+#include "rcfs/base/text.h"
+#include "rcfs/tools/control_server.h"
+#include "rcfs/tools/shell.h"
+#include "rcfs/tools/units.h"
+
+namespace rcfs::tools {
+namespace {
+
+struct Conversation {
+  Channel daemon;
+  Message answer;
+};
+
+Result<Conversation> converse(const fuse::Mount& mount, const Message& request) {
+  Result<Channel> daemon = Channel::connect(mount.source, mount.owner, kChannelTimeout);
+  if (!daemon) return fail(daemon.error().code, "cannot reach its daemon ({})", describe(daemon.error()));
+  // A daemon that refuses us may hang up before this; its reason is in the answer.
+  std::ignore = daemon->send(request, kChannelTimeout);
+  Message answer = RCFS_TRY(receive_answer(*daemon, kChannelTimeout));
+  return Conversation{std::move(*daemon), std::move(answer)};
+}
+
+// A daemon in another network namespace has no socket here, but still serves.
+bool shows_death(const fuse::Mount& mount, const Error& error) {
+  return (error.code == std::errc::connection_refused || error.code == std::errc::connection_reset) &&
+         !fuse::answers(mount);
+}
+
+Result<Conversation> ask(const fuse::Mount& mount, const Message& request) {
+  Result<Conversation> conversation = converse(mount, request);
+  if (conversation) return conversation;
+  if (shows_death(mount, conversation.error())) {
+    return fail(std::errc::not_connected, "{}: its daemon has ended; mount the pool again, or run: {}",
+                mount.mountpoint, shell_command({"rcfs", "unmount", mount.mountpoint}));
+  }
+  return fail(conversation.error().code, "{}: {}", mount.mountpoint, describe(conversation.error()));
+}
+
+// The daemon may be another user's, and must not get to steer this terminal.
+std::string printable_lines(std::string_view text) {
+  std::string lines;
+  for (const auto line : std::views::split(text, '\n')) lines += printable({line.begin(), line.end()}) + '\n';
+  if (!lines.empty()) lines.pop_back();
+  return lines;
+}
+
+}  // namespace
+
+Result<StatusAnswer> ask_status(const fuse::Mount& mount, Format format) {
+  const Message question{std::string(request::kStatus), std::to_string(static_cast<int>(format)),
+                         mount.mountpoint};
+  const Message answer = RCFS_TRY(ask(mount, question)).answer;
+  const Result<unsigned> code = parse_count(answer.size() == 2 ? answer.front() : "");
+  if (!code) return fail(std::errc::bad_message, "{}: its daemon's answer makes no sense", mount.mountpoint);
+  return StatusAnswer{static_cast<ExitCode>(*code), printable_lines(answer.back())};
+}
+
+Status unmount_and_wait(const fuse::Mount& mount) {
+  Channel daemon = RCFS_TRY(ask(mount, {std::string(request::kUnmount)})).daemon;
+  RCFS_TRY(fuse::unmount(mount));
+  const std::vector<fuse::Mount> mounts = RCFS_TRY(fuse::list_mounts());
+  if (const auto other = std::ranges::find(mounts, mount.source, &fuse::Mount::source);
+      other != mounts.end()) {
+    return fail(std::errc::device_or_resource_busy,
+                "{} is unmounted, but the pool is still mounted on {}; run: {}", mount.mountpoint,
+                other->mountpoint, shell_command({"rcfs", "unmount", other->mountpoint}));
+  }
+  // The daemon has stopped listening if it noticed the unmount by itself. It answers either way.
+  std::ignore = daemon.send({std::string(request::kStop)}, kChannelTimeout);
+  if (const Result<Message> closed = receive_answer(daemon, std::nullopt); !closed) {
+    return fail(closed.error().code, "{} is unmounted, but what was not synced may be lost: {}",
+                mount.mountpoint, describe(closed.error()));
+  }
+  return {};
+}
+
+Result<bool> clear_if_dead(const fuse::Mount& mount) {
+  const Result<Conversation> ping = converse(mount, {std::string(request::kPing)});
+  if (ping || !shows_death(mount, ping.error())) return false;
+  RCFS_TRY(fuse::detach(mount));
+  log_event(Severity::warning,
+            fmt::format("{}: cleared a mount whose daemon had ended; what was not synced may be lost",
+                        mount.mountpoint));
+  return true;
+}
+
+}  // namespace rcfs::tools

@@ -1,0 +1,102 @@
+// `rcfs mount` and `rcfs unmount`.
+#include <fcntl.h>
+#include <sys/wait.h>
+
+#include <array>
+#include <cerrno>
+#include <cstring>
+
+#include "rcfs/tools/commands.h"
+#include "rcfs/tools/console.h"
+#include "rcfs/tools/daemon.h"
+#include "rcfs/tools/daemon_client.h"
+#include "rcfs/tools/presence.h"
+
+namespace rcfs::tools {
+namespace {
+
+// Finds what can be found wrong without opening the pool, and makes the paths absolute.
+Result<MountCommand> prepare(MountCommand command) {
+  const Result<std::string> mountpoint = fuse::resolve_mountpoint(command.mountpoint);
+  if (!mountpoint) {
+    return fail(mountpoint.error().code,
+                "cannot mount on {}; the last argument must be an existing directory",
+                describe(mountpoint.error()));
+  }
+  command.mountpoint = *mountpoint;
+  while (const auto earlier = RCFS_TRY(fuse::mount_at(command.mountpoint))) {
+    if (!RCFS_TRY(clear_if_dead(*earlier))) {
+      return fail(std::errc::device_or_resource_busy,
+                  "{}: in use, since a pool is mounted there already; unmount it first, or mount elsewhere",
+                  command.mountpoint);
+    }
+  }
+  RCFS_TRY(fuse::check_can_mount(command.mountpoint, command.options.flags));
+  for (std::string& backend : command.backends) backend = RCFS_TRY(absolute_location(backend));
+  if (::chdir("/") != 0) return fail_errno(errno, "cannot enter /");
+  return command;
+}
+
+// Until the mount serves, the daemon shares the caller's stderr and its Ctrl-C.
+Result<ExitCode> become_daemon(const MountCommand& command, FileDescriptor ready) {
+  // Whoever waits for an inherited pipe to close must not wait for the daemon.
+  const auto kept = static_cast<unsigned>(ready.get());
+  ::close_range(STDERR_FILENO + 1, kept - 1, 0);
+  ::close_range(kept + 1, ~0U, 0);
+  const FileDescriptor null(::open("/dev/null", O_RDWR | O_CLOEXEC));
+  if (!null) return fail_errno(errno, "cannot open /dev/null");
+  RCFS_TRY(serve_mount(command, [&] {
+    ::setsid();
+    log_to_syslog(command.mountpoint);
+    for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) ::dup2(null.get(), stream);
+    if (::write(ready.get(), "", 1) != 1) log_error(fail_errno(errno, "the mount command has gone").error());
+    ready = {};
+  }));
+  return ExitCode::ok;
+}
+
+// A daemon that cannot mount prints the reason itself.
+Result<ExitCode> await_daemon(const MountCommand& command, pid_t daemon, const FileDescriptor& ready) {
+  char byte = 0;
+  if (TEMP_FAILURE_RETRY(::read(ready.get(), &byte, 1)) == 1) return ExitCode::ok;
+  int status = 0;
+  if (::waitpid(daemon, &status, 0) == daemon && WIFSIGNALED(status)) {
+    return fail(std::errc::io_error, "cannot mount on {}: the daemon was ended by a signal ({})",
+                command.mountpoint, ::strsignal(WTERMSIG(status)));
+  }
+  return ExitCode::failed;
+}
+
+}  // namespace
+
+// In the background it returns twice: in the caller once the mount serves, and in the daemon once it has
+// ended.
+Result<ExitCode> run(const MountCommand& command) {
+  const MountCommand prepared = RCFS_TRY(prepare(command));
+  if (prepared.foreground) {
+    RCFS_TRY(serve_mount(prepared, [] {}));
+    return ExitCode::ok;
+  }
+  std::array<int, 2> ends{};
+  if (::pipe2(ends.data(), O_CLOEXEC) != 0) return fail_errno(errno, "cannot make a pipe");
+  FileDescriptor reading(ends[0]);
+  FileDescriptor writing(ends[1]);
+  // No thread, ring or catalog exists yet, and none would survive this.
+  const pid_t daemon = ::fork();
+  if (daemon < 0) return fail_errno(errno, "cannot start the daemon");
+  (daemon == 0 ? reading : writing) = {};
+  return daemon == 0 ? become_daemon(prepared, std::move(writing)) : await_daemon(prepared, daemon, reading);
+}
+
+Result<ExitCode> run(const UnmountCommand& command) {
+  const auto mount = RCFS_TRY(fuse::mount_at(command.mountpoint));
+  if (!mount) {
+    RCFS_TRY(fuse::resolve_mountpoint(command.mountpoint));
+    return fail(std::errc::invalid_argument,
+                "{}: no pool is mounted there; 'findmnt -t fuse.rcfs' lists the mounts", command.mountpoint);
+  }
+  if (!RCFS_TRY(clear_if_dead(*mount))) RCFS_TRY(unmount_and_wait(*mount));
+  return ExitCode::ok;
+}
+
+}  // namespace rcfs::tools

@@ -1,0 +1,107 @@
+#include "rcfs/tools/units.h"
+
+#include <cctype>
+#include <charconv>
+#include <cmath>
+#include <optional>
+
+namespace rcfs::tools {
+namespace {
+
+struct Quantity {
+  double number = 0;
+  std::string unit;  // in lower case
+};
+
+std::optional<Quantity> split_quantity(std::string_view text) {
+  const std::string_view digits = text.substr(0, text.find_first_not_of("0123456789."));
+  Quantity quantity;
+  const auto [end, error] = std::from_chars(digits.begin(), digits.end(), quantity.number);
+  if (error != std::errc() || end != digits.end()) return std::nullopt;
+  text.remove_prefix(digits.size());
+  if (text.starts_with(' ')) text.remove_prefix(1);
+  quantity.unit = lowercase(text);
+  return quantity;
+}
+
+std::optional<double> bytes_in(std::string_view unit) {
+  if (unit.empty() || unit == "b") return 1;
+  const std::size_t prefix = std::string_view("kmgtpe").find(unit.front());
+  if (prefix == std::string_view::npos) return std::nullopt;
+  unit.remove_prefix(1);
+  if (unit == "b") return std::pow(1000, prefix + 1);
+  if (unit.empty() || unit == "i" || unit == "ib") return std::pow(1024, prefix + 1);
+  return std::nullopt;
+}
+
+std::optional<double> milliseconds_in(std::string_view unit) {
+  if (unit == "ms") return 1;
+  if (unit.empty() || unit == "s") return 1000;
+  if (unit == "m" || unit == "min") return 60'000;
+  if (unit == "h") return 3'600'000;
+  return std::nullopt;
+}
+
+}  // namespace
+
+std::string lowercase(std::string_view text) {
+  std::string lower(text);
+  for (char& letter : lower) letter = static_cast<char>(std::tolower(static_cast<unsigned char>(letter)));
+  return lower;
+}
+
+Result<unsigned> parse_count(std::string_view text) {
+  unsigned count = 0;
+  const auto [end, error] = std::from_chars(text.begin(), text.end(), count);
+  if (error == std::errc::result_out_of_range) {
+    return fail(std::errc::invalid_argument, "'{}' is too large", text);
+  }
+  if (error != std::errc() || end != text.end()) {
+    return fail(std::errc::invalid_argument, "'{}' is not a whole number", text);
+  }
+  return count;
+}
+
+Result<std::uint64_t> parse_size(std::string_view text) {
+  const auto quantity = split_quantity(text);
+  const auto unit = quantity ? bytes_in(quantity->unit) : std::nullopt;
+  if (!unit) {
+    return fail(std::errc::invalid_argument, "'{}' is not a size; write it like 64K, 1.5GiB or 200MB", text);
+  }
+  const double bytes = std::round(quantity->number * *unit);
+  if (bytes >= 0x1p63)
+    return fail(std::errc::invalid_argument, "'{}' is too large: the limit is 8 EiB", text);
+  return static_cast<std::uint64_t>(bytes);
+}
+
+Result<std::uint64_t> parse_rate(std::string_view text) {
+  if (lowercase(text).ends_with("/s")) text.remove_suffix(2);
+  return parse_size(text);
+}
+
+Result<std::chrono::milliseconds> parse_duration(std::string_view text) {
+  const auto quantity = split_quantity(text);
+  const auto unit = quantity ? milliseconds_in(quantity->unit) : std::nullopt;
+  if (!unit) {
+    return fail(std::errc::invalid_argument, "'{}' is not a time; give it in seconds, like 30 or 0.5", text);
+  }
+  const std::chrono::duration<double, std::milli> duration(quantity->number * *unit);
+  if (duration < std::chrono::milliseconds(1) || duration > std::chrono::days(1)) {
+    return fail(std::errc::invalid_argument, "'{}' must lie between a millisecond and a day", text);
+  }
+  return std::chrono::round<std::chrono::milliseconds>(duration);
+}
+
+std::string format_duration(std::chrono::duration<double> duration) {
+  if (duration.count() < 9.95) return fmt::format("{:.1f} s", duration.count());
+  const long long seconds = std::llround(duration.count());
+  if (seconds < 60) return fmt::format("{} s", seconds);
+  if (seconds < 3600) return fmt::format("{} min {} s", seconds / 60, seconds % 60);
+  return fmt::format("{} h {} min", seconds / 3600, seconds / 60 % 60);
+}
+
+std::string count_of(std::uint64_t count, std::string_view noun) {
+  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+}
+
+}  // namespace rcfs::tools

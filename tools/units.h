@@ -1,0 +1,33 @@
+// Quantities as people type and read them. The parsers fail with `invalid_argument`.
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "rcfs/base/error.h"
+
+namespace rcfs::tools {
+
+std::string lowercase(std::string_view text);
+
+// A whole decimal number.
+Result<unsigned> parse_count(std::string_view text);
+
+// In any letter case. "64K" and "1.5GiB" count in powers of 1024, and "200MB" in powers of 1000.
+Result<std::uint64_t> parse_size(std::string_view text);
+
+// A size a second, with or without "/s".
+Result<std::uint64_t> parse_rate(std::string_view text);
+
+// "30", "0.5", "5s", "250ms" or "2m", from a millisecond to a day.
+Result<std::chrono::milliseconds> parse_duration(std::string_view text);
+
+// "0.4 s", "12 s", "3 min 20 s", "5 h 2 min".
+std::string format_duration(std::chrono::duration<double> duration);
+
+// "1 backend", "2 backends".
+std::string count_of(std::uint64_t count, std::string_view noun);
+
+}  // namespace rcfs::tools
