@@ -7,8 +7,9 @@
 namespace rcfs {
 namespace {
 
-constexpr std::size_t kCandidates = 64;
-constexpr std::size_t kMostPassedOver = 65'536;
+// How many of the pool's sparsest stripes are considered.
+constexpr std::size_t kFirstLook = 64;
+constexpr std::size_t kLongestLook = 65'536;
 constexpr std::int64_t kSecondsPassedOver = 600;
 constexpr std::size_t kShortStripesToMerge = 8;
 constexpr std::uint64_t kStripesMovedInARound = 4;
@@ -34,9 +35,13 @@ bool must_clean(const Result<Transaction>& begun) {
   return failed_with(begun, std::errc::resource_unavailable_try_again);
 }
 
+bool is_short(const StripeUse& stripe, std::uint64_t full_capacity) {
+  return stripe.capacity <= full_capacity / 2;
+}
+
 // None unless they are several, since merging them leaves one more.
 std::vector<StripeUse> short_stripes(std::vector<StripeUse> stripes, std::uint64_t full_capacity) {
-  std::erase_if(stripes, [&](const StripeUse& stripe) { return stripe.capacity > full_capacity / 2; });
+  std::erase_if(stripes, [&](const StripeUse& stripe) { return !is_short(stripe, full_capacity); });
   if (stripes.size() < kShortStripesToMerge) stripes.clear();
   return stripes;
 }
@@ -61,19 +66,18 @@ Result<Transaction> Cleaner::clean_until_admitted(Purpose purpose, std::uint64_t
   const std::scoped_lock lock(mutex_);
   std::uint64_t least_dead = UINT64_MAX;
   std::uint64_t admitted = admissions_;
-  for (unsigned stalls = 0; stalls < kMostStalls;) {
+  unsigned stalls = 0;
+  for (bool cleaned = true;;) {
     if (Result<Transaction> begun = pool_.begin(purpose, payload_bytes); !must_clean(begun)) return begun;
-    const bool cleaned = RCFS_TRY(clean_best());
-    if (!cleaned) RCFS_TRY(pool_.checkpoint());  // dead bytes in the open stripe become a candidate
-    const std::uint64_t dead = pool_.dead_bytes();
     // Writers that got through meanwhile have added dead bytes of their own.
-    if (cleaned && admitted != admissions_) least_dead = UINT64_MAX;
+    if (admitted != admissions_) least_dead = UINT64_MAX;
     admitted = admissions_;
-    stalls = dead < least_dead ? 0 : stalls + (cleaned ? 1 : kMostStalls);
+    const std::uint64_t dead = pool_.dead_bytes();
+    stalls = dead < least_dead ? 0 : stalls + 1;
     least_dead = std::min(least_dead, dead);
+    if (!cleaned || stalls == kMostStalls) return pool_is_full();
+    cleaned = RCFS_TRY(clean_best());
   }
-  if (Result<Transaction> begun = pool_.begin(purpose, payload_bytes); !must_clean(begun)) return begun;
-  return pool_is_full();
 }
 
 Result<bool> Cleaner::clean_best() {
@@ -91,26 +95,30 @@ Result<bool> Cleaner::clean_best() {
   return !stripes.empty();
 }
 
-// Cheapest first.
+// Cheapest first. The pool lists by live bytes, so stripes of no use here may come before those that are.
 Result<std::vector<StripeUse>> Cleaner::candidates() {
   const Timestamp now = clock_();
   if (now < tried_since_ || now.seconds - kSecondsPassedOver >= tried_since_.seconds) {
     tried_.clear();
     tried_since_ = now;
   }
-  const std::size_t most = kCandidates + std::min(tried_.size(), kMostPassedOver);
-  std::vector<StripeUse> stripes;
-  std::set<StripeId> remaining;
-  for (const StripeUse& stripe : RCFS_TRY(from_pool(pool_.sparsest_stripes(most)))) {
-    if (tried_.contains(stripe.id)) {
-      remaining.insert(stripe.id);
-    } else {
-      stripes.push_back(stripe);
+  const std::uint64_t full = pool_.stripe_capacity();
+  for (std::size_t most = kFirstLook;; most *= 4) {
+    const std::vector<StripeUse> listed = RCFS_TRY(from_pool(pool_.sparsest_stripes(most)));
+    std::vector<StripeUse> stripes;
+    std::set<StripeId> remaining;
+    for (const StripeUse& stripe : listed) {
+      if (tried_.contains(stripe.id)) {
+        remaining.insert(stripe.id);
+      } else if (live_share(stripe) <= kShareWhenWaitedFor || is_short(stripe, full)) {
+        stripes.push_back(stripe);
+      }
     }
+    if (stripes.size() < kShortStripesToMerge && listed.size() == most && most < kLongestLook) continue;
+    tried_ = std::move(remaining);
+    std::ranges::stable_sort(stripes, {}, live_share);
+    return stripes;
   }
-  tried_ = std::move(remaining);
-  std::ranges::stable_sort(stripes, {}, live_share);
-  return stripes;
 }
 
 Status Cleaner::clean(StripeId stripe, const KeepGoing& keep_going) {
