@@ -9,11 +9,11 @@ namespace rcfs {
 // Random, and written on every member.
 using PoolId = Id<struct PoolTag>;
 
-// Counts up from 1 and is never reused within a pool. 0 stands for no member.
+// Random, so that two histories of a pool never give one id to different disks. 0 stands for no member.
 using MemberId = Id<struct MemberTag, std::uint32_t>;
 inline constexpr MemberId kNoMember{};
 
-// Names a payload, however it is coded and wherever it lies. Counts up from 1.
+// Names a payload, however it is coded and wherever it lies. Counts up from 1; catalog stripes all have 0.
 using StripeId = Id<struct StripeTag>;
 
 // Names one writing of a stripe or journal log: the epoch in the upper 24 bits, a serial number below.

@@ -33,7 +33,8 @@ class Pool {
   // Without `close`, this is a crash: what was not synced may be lost.
   ~Pool();
 
-  // Makes everything durable and empties the journal. Only the destructor, which unlocks the members, may follow.
+  // Makes everything durable and empties the journal. Only the destructor, which unlocks the members, may
+  // follow.
   Status close();
 
   [[nodiscard]] PoolId id() const;

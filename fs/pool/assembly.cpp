@@ -1,0 +1,277 @@
+#include "rcfs/fs/pool/assembly.h"
+
+#include <algorithm>
+#include <map>
+#include <set>
+
+#include "rcfs/fs/pool/lineage.h"
+#include "rcfs/fs/pool/newcomer.h"
+#include "rcfs/fs/pool/root_slots.h"
+
+namespace rcfs {
+namespace {
+
+using Contents = Survey::Contents;
+
+// A place that was looked at: it has a root, or a reason why not.
+struct Sighting {
+  Candidate candidate;
+  std::optional<RootSlot> slot;
+  std::uint16_t slot_index = 0;
+  unsigned damaged_slots = 0;
+  std::string problem;
+
+  [[nodiscard]] const std::string& location() const {
+    return candidate.survey ? candidate.survey->canonical_location : candidate.name();
+  }
+};
+
+// A dead disk is a missing member, but these say that the command was wrong.
+bool is_users_mistake(const Error& error) {
+  using enum std::errc;
+  return std::ranges::count(std::array{permission_denied, operation_not_permitted, read_only_file_system,
+                                       not_a_directory, invalid_argument, filename_too_long},
+                            error.code) > 0;
+}
+
+std::string why_not_a_member(const Candidate& candidate) {
+  if (!candidate.survey) return describe(candidate.survey.error());
+  if (candidate.holds(Contents::absent)) return "it does not exist";
+  return candidate.holds(Contents::empty) ? "it is empty" : "it holds other files";
+}
+
+class Assembler {
+ public:
+  Assembler(Access access, const OpenOptions& options, const Environment& environment)
+      : access_(access), options_(options), environment_(environment) {}
+
+  Result<Assembly> run(const std::vector<std::string>& locations) {
+    std::vector<Candidate> named = RCFS_TRY(survey_locations(locations, environment_));
+    RCFS_TRY(check_distinct(places_of(named), options_.mountpoint));
+    for (const Candidate& candidate : named) {
+      if (!candidate.survey && is_users_mistake(candidate.survey.error())) RCFS_TRY(candidate.survey);
+      if (candidate.holds(Contents::foreign)) {
+        return fail(std::errc::invalid_argument,
+                    "{} holds other files, and no rcfs pool. Check the path, or leave it out",
+                    candidate.name());
+      }
+    }
+    RCFS_TRY(look_into(std::move(named)));
+    RCFS_TRY(check_one_pool());
+    if (locations.size() == 1) RCFS_TRY(find_the_others());
+    RCFS_TRY(check_no_copies());
+    return gather(*RCFS_TRY(choose()));
+  }
+
+ private:
+  Status look_into(std::vector<Candidate> candidates) {
+    std::vector<std::size_t> locked;
+    std::vector<std::shared_ptr<Backend>> backends;
+    for (Candidate& candidate : candidates) {
+      Sighting& sighting = sightings_.emplace_back();
+      sighting.candidate = std::move(candidate);
+      if (!sighting.candidate.holds(Contents::member)) {
+        sighting.problem = why_not_a_member(sighting.candidate);
+        continue;
+      }
+      const Status lock =
+          lock_backend(*sighting.candidate.backend, access_, options_.wait_for_lock, environment_);
+      if (!lock &&
+          (is_users_mistake(lock.error()) || lock.error().code == std::errc::device_or_resource_busy)) {
+        return lock;
+      }
+      if (!lock) {
+        sighting.problem = describe(lock.error());
+        continue;
+      }
+      locked.push_back(sightings_.size() - 1);
+      backends.push_back(sighting.candidate.backend);
+    }
+    const std::vector<SlotPair> pairs = read_root_slots(backends, environment_.io_timeout);
+    for (std::size_t i = 0; i < pairs.size(); ++i) RCFS_TRY(take_root(sightings_[locked[i]], pairs[i]));
+    return {};
+  }
+
+  static Status take_root(Sighting& sighting, const SlotPair& pair) {
+    for (const Result<RootSlot>& slot : pair.slots) {
+      if (slot) continue;
+      if (slot.error().code == std::errc::not_supported) {
+        return fail(std::errc::not_supported, "{}: {}. Use a newer rcfs", sighting.candidate.name(),
+                    slot.error().message);
+      }
+      // A slot that cannot be read just now may be the newer one, and its claim the higher.
+      if (slot.error().code == std::errc::timed_out) {
+        sighting.problem = describe(slot.error());
+        return {};
+      }
+    }
+    const std::optional<std::uint16_t> current = pair.current();
+    if (!current) {
+      sighting.problem = describe(pair.slots[0].error());
+      return {};
+    }
+    sighting.slot = *pair.slots.at(*current);
+    sighting.slot_index = *current;
+    sighting.damaged_slots = pair.damaged();
+    return {};
+  }
+
+  [[nodiscard]] Status check_one_pool() const {
+    std::map<PoolId, std::size_t> votes;
+    const Sighting* typical = nullptr;
+    std::string problems;
+    for (const Sighting& sighting : sightings_) {
+      if (!sighting.slot) {
+        problems += fmt::format("{}{} ({})", problems.empty() ? "" : ", ", sighting.candidate.name(),
+                                sighting.problem);
+        continue;
+      }
+      const std::size_t count = ++votes[sighting.slot->root.pool];
+      if (typical == nullptr || count > votes[typical->slot->root.pool]) typical = &sighting;
+    }
+    if (typical == nullptr) return fail(std::errc::no_such_device, "no rcfs pool was found at {}", problems);
+    for (const Sighting& sighting : sightings_) {
+      if (sighting.slot && sighting.slot->root.pool != typical->slot->root.pool) {
+        return fail(std::errc::invalid_argument, "{} belongs to another pool than {}. Leave it out",
+                    sighting.candidate.name(), typical->candidate.name());
+      }
+    }
+    return {};
+  }
+
+  // The one that was named may be stale, so each newer root that turns up is asked again.
+  Status find_the_others() {
+    const RootSlot first = *sightings_.front().slot;
+    const MemberEntry* itself = first.root.find(first.member);
+    if (itself == nullptr || itself->location != sightings_.front().location()) {
+      absence_ = fmt::format("not looked for, since {} has moved; name every backend",
+                             sightings_.front().location());
+      return {};
+    }
+    std::set<std::string> tried{itself->location};
+    while (true) {
+      std::vector<std::string> untried;
+      for (const MemberEntry& entry : RCFS_TRY(choose())->root.members) {
+        if (holder_of(entry.id) == nullptr && tried.insert(entry.location).second)
+          untried.push_back(entry.location);
+      }
+      if (untried.empty()) return {};
+      std::vector<Candidate> candidates = RCFS_TRY(survey_locations(untried, environment_));
+      for (Candidate& candidate : candidates) RCFS_TRY(drop_if_stranger(candidate, first.root.pool));
+      RCFS_TRY(look_into(std::move(candidates)));
+    }
+  }
+
+  // Another pool may be in use where a member once was, and must be neither locked nor minded.
+  Status drop_if_stranger(Candidate& candidate, PoolId pool) const {
+    if (!candidate.holds(Contents::member)) return {};
+    const SlotPair pair = read_root_slots({&candidate.backend, 1}, environment_.io_timeout).front();
+    if (const auto current = pair.current(); current && pair.slots.at(*current)->root.pool != pool) {
+      candidate.survey = fail(std::errc::invalid_argument, "it now holds another pool");
+    }
+    return check_distinct(places_of({&candidate, 1}), options_.mountpoint);
+  }
+
+  [[nodiscard]] const Sighting* holder_of(MemberId id) const {
+    const auto found =
+        std::ranges::find_if(sightings_, [id](const Sighting& s) { return s.slot && s.slot->member == id; });
+    return found == sightings_.end() ? nullptr : &*found;
+  }
+
+  [[nodiscard]] Status check_no_copies() const {
+    for (const Sighting& sighting : sightings_) {
+      const Sighting* first = sighting.slot ? holder_of(sighting.slot->member) : &sighting;
+      if (first == &sighting) continue;
+      return fail(std::errc::invalid_argument,
+                  "{} and {} are copies of the same member. Leave one of them out", first->candidate.name(),
+                  sighting.candidate.name());
+    }
+    return {};
+  }
+
+  [[nodiscard]] Result<const RootSlot*> choose() const {
+    std::vector<const RootSlot*> slots;
+    for (const Sighting& sighting : sightings_) {
+      if (sighting.slot) slots.push_back(&*sighting.slot);
+    }
+    if (const std::optional<std::size_t> chosen = choose_root(slots)) return slots[*chosen];
+    const Root& newest =
+        (*std::ranges::max_element(slots, {}, [](const RootSlot* s) { return s->root.stamp; }))->root;
+    std::array<std::string, 2> sides;
+    for (const Sighting& sighting : sightings_) {
+      if (!sighting.slot) continue;
+      std::string& side = sides.at(has_writes_unknown_to(*sighting.slot, newest) ? 0 : 1);
+      side += fmt::format("{}{}", side.empty() ? "" : ", ", sighting.candidate.name());
+    }
+    return fail(
+        std::errc::io_error,
+        "the members have diverged: {} and {} were each written to without the other. Nothing was changed. "
+        "Mount each side alone with -o ro and copy out what you need; then keep one side, empty the other, "
+        "and rebuild onto it with rcfs-repair --onto",
+        sides[0], sides[1]);
+  }
+
+  [[nodiscard]] Member member_for(const MemberEntry& entry) const {
+    Member member;
+    member.entry = entry;
+    const Sighting* sighting = holder_of(entry.id);
+    if (sighting == nullptr) {
+      const auto there = std::ranges::find(sightings_, entry.location, &Sighting::location);
+      member.problem = there == sightings_.end() ? absence_
+                       : there->slot             ? "another member is there now"
+                                                 : there->problem;
+      return member;
+    }
+    member.backend = sighting->candidate.backend;
+    member.entry.location = sighting->location();
+    member.entry.errors += sighting->damaged_slots;
+    member.device = sighting->candidate.survey->device;
+    member.identity = sighting->candidate.survey->identity;
+    member.slot_sequence = sighting->slot->sequence;
+    member.next_slot = static_cast<std::uint16_t>(1 - sighting->slot_index);
+    return member;
+  }
+
+  [[nodiscard]] Assembly gather(const RootSlot& chosen) const {
+    Assembly assembly;
+    assembly.root = chosen.root;
+    for (const MemberEntry& entry : chosen.root.members) assembly.members.push_back(member_for(entry));
+    for (const Sighting& sighting : sightings_) {
+      if (!sighting.slot) {
+        const bool is_named_as_missing = std::ranges::any_of(assembly.members, [&](const Member& member) {
+          return member.entry.location == sighting.location();
+        });
+        if (!is_named_as_missing) {
+          assembly.warnings.push_back(
+              fmt::format("{} is not used: {}", sighting.candidate.name(), sighting.problem));
+        }
+        continue;
+      }
+      assembly.highest_claim = std::max(assembly.highest_claim, sighting.slot->claimed);
+      const MemberEntry* entry = chosen.root.find(sighting.slot->member);
+      if (entry == nullptr) {
+        assembly.warnings.push_back(fmt::format("{} is no longer a member of the pool, and is left alone",
+                                                sighting.candidate.name()));
+      } else if (!entry->retired) {
+        assembly.damaged_slots += sighting.damaged_slots;
+      }
+    }
+    return assembly;
+  }
+
+  const Access access_;
+  const OpenOptions& options_;
+  const Environment& environment_;
+  std::vector<Sighting> sightings_;
+  std::string absence_ = "it was not given";
+};
+
+}  // namespace
+
+Result<Assembly> assemble(const std::vector<std::string>& locations, Access access,
+                          const OpenOptions& options, const Environment& environment) {
+  if (locations.empty()) return fail(std::errc::invalid_argument, "no backend was given");
+  return Assembler(access, options, environment).run(locations);
+}
+
+}  // namespace rcfs

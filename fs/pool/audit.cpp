@@ -1,0 +1,171 @@
+#include "rcfs/fs/pool/audit.h"
+
+#include <algorithm>
+
+#include "rcfs/fs/pool/mender.h"
+#include "rcfs/fs/pool/pool_core.h"
+
+namespace rcfs {
+namespace {
+
+using Listings = std::map<MemberId, std::set<ObjectName>>;
+
+class Audit {
+ public:
+  Audit(PoolCore& core, std::vector<Members::Link> members)
+      : core_(core), members_(std::move(members)), epoch_(core.committer.root().stamp.epoch) {}
+
+  Result<std::uint64_t> run(const std::function<bool()>& go_on) {
+    RCFS_TRY(core_.committer.while_paused([this](std::uint64_t) { return audit_metadata(); }));
+    for (unsigned shard = 0; shard < list_shards(ObjectKind::data) && !members_.empty(); ++shard) {
+      if (!go_on()) return fail(std::errc::operation_canceled, "the audit was stopped");
+      RCFS_TRY(audit_data(shard));
+    }
+    return lacking_;
+  }
+
+ private:
+  // A member that cannot be listed has failed, and drops out of the audit.
+  Listings list(ObjectKind kind, unsigned shard) {
+    std::vector<Pending<std::vector<ObjectName>>> requests;
+    requests.reserve(members_.size());
+    for (const Members::Link& member : members_) requests.push_back(member.backend->list(kind, shard));
+    const Deadline deadline = core_.members.deadline();
+    Listings listings;
+    for (std::size_t i = 0; i < members_.size(); ++i) {
+      if (const auto names = requests[i].wait(deadline)) {
+        listings[members_[i].id].insert(names->begin(), names->end());
+      } else {
+        core_.members.fail(members_[i].id, names.error());
+      }
+    }
+    std::erase_if(members_, [&](const Members::Link& member) { return !listings.contains(member.id); });
+    return listings;
+  }
+
+  // The record must be older than the listings. What it names is taken out of them.
+  Status tick_off(const StripeRecord& record, Listings& listings) {
+    StripeRecord found = record;
+    for (unsigned node = 0; node < record.fragments.size(); ++node) {
+      const auto listing = listings.find(record.fragments[node].holder);
+      if (listing != listings.end() && listing->second.erase(record.object(node)) == 0) {
+        found.fragments[node].holder = kNoMember;
+      }
+    }
+    if (found == record) return {};
+    // If too few would be left to rebuild them, the record is kept, so that putting the files back mends it.
+    if (found.holders().size() < record.coding.code.k) {
+      core_.store.note_damaged(record);
+      return {};
+    }
+    codec::NodeSet lacked;
+    for (unsigned node = 0; node < record.fragments.size(); ++node) {
+      lacked[node] = found.fragments[node] != record.fragments[node];
+    }
+    if (!RCFS_TRY(record_holders(core_, record, found))) return {};
+    core_.store.blame(record, lacked);
+    for (unsigned node = 0; node < record.fragments.size(); ++node) {
+      if (lacked[node])
+        core_.members.update(record.fragments[node].holder, [](Member& m) { m.entry.behind = true; });
+    }
+    lacking_ += lacked.count();
+    return {};
+  }
+
+  // Objects of this epoch are left alone: a table may be on its way to the members.
+  Status audit_metadata() {
+    const std::shared_ptr<void> hold = core_.catalog->hold_tables();
+    const std::vector<StripeRecord> tables = core_.files->stripes();
+    std::set<Version> named;
+    for (const StripeRecord& table : core_.files->obsolete()) named.insert(table.version);
+    // After a checkpoint that failed, the root may still name tables that the catalog has given up.
+    const bool may_remove = !core_.reclaimer.is_waiting_for(StripeId{});
+
+    Listings catalog = list(ObjectKind::catalog, 0);
+    for (const StripeRecord& table : tables) RCFS_TRY(tick_off(table, catalog));
+    std::vector<StoredObject> garbage;
+    for (const Listings& listings : {catalog, list(ObjectKind::journal, 0)}) {
+      for (const auto& [member, names] : listings) {
+        for (const ObjectName& name : names) {
+          const Version version(name.version);
+          if (may_remove && epoch_of(version) != epoch_ && !named.contains(version))
+            garbage.push_back({member, name});
+        }
+      }
+    }
+    core_.store.remove(garbage);
+    return {};
+  }
+
+  Result<std::vector<StripeRecord>> records_in(unsigned shard) {
+    std::vector<StripeRecord> records;
+    const std::uint64_t stride = kStripesInShardRun * list_shards(ObjectKind::data);
+    for (std::uint64_t first = shard * kStripesInShardRun;; first += stride) {
+      const std::scoped_lock lock(core_.mutex);
+      if (StripeId(first) > core_.filler.next().stripe) return records;
+      std::vector<StripeRecord> run = RCFS_TRY(
+          core_.ledger.stripes(StripeId(first), StripeId(first + kStripesInShardRun), kStripesInShardRun));
+      std::ranges::move(run, std::back_inserter(records));
+    }
+  }
+
+  Result<bool> is_garbage(MemberId member, const ObjectName& name) {
+    const StripeId id(name.stripe);
+    const std::scoped_lock lock(core_.mutex);
+    const bool being_written = epoch_of(Version(name.version)) == epoch_ && core_.filler.find(id);
+    if (being_written || core_.reclaimer.is_waiting_for(id)) return false;
+    const std::optional<StripeRecord> record = RCFS_TRY(core_.ledger.find(id));
+    if (!record || record->version.value != name.version) return true;
+    // A fragment of this very stripe is kept while its node has no other holder that could be read.
+    return name.index >= record->fragments.size() ||
+           (!record->expects(member, name) &&
+            core_.members.link(record->fragments[name.index].holder).online);
+  }
+
+  Status audit_data(unsigned shard) {
+    const std::vector<StripeRecord> records = RCFS_TRY(records_in(shard));
+    Listings listings = list(ObjectKind::data, shard);
+    for (const StripeRecord& record : records) RCFS_TRY(tick_off(record, listings));
+    std::vector<StoredObject> garbage;
+    for (const auto& [member, names] : listings) {
+      for (const ObjectName& name : names) {
+        if (RCFS_TRY(is_garbage(member, name))) garbage.push_back({member, name});
+      }
+    }
+    if (garbage.empty()) return {};
+    // The records that give these up must be durable first.
+    RCFS_TRY(core_.committer.commit(Committer::Depth::frame));
+    core_.store.remove(garbage);
+    return {};
+  }
+
+  PoolCore& core_;
+  std::vector<Members::Link> members_;
+  const EpochNumber epoch_;
+  std::uint64_t lacking_ = 0;
+};
+
+}  // namespace
+
+Result<std::uint64_t> audit_members(PoolCore& core, AuditScope scope, const std::function<bool()>& go_on) {
+  std::vector<Members::Link> chosen;
+  for (const Member& member : core.members.snapshot()) {
+    if (member.online() && (member.entry.needs_audit || scope == AuditScope::all_members)) {
+      chosen.push_back(core.members.link(member.entry.id));
+    }
+  }
+  if (chosen.empty()) return 0;
+  const auto mark = [&](bool needed) {
+    for (const Members::Link& link : chosen) {
+      core.members.update(link.id, [needed](Member& member) { member.entry.needs_audit = needed; });
+    }
+  };
+  // Cleared first, since a removal that fails meanwhile sets it again. A crash sets it for every member.
+  mark(false);
+  Result<std::uint64_t> lacking = Audit(core, chosen).run(go_on);
+  if (!lacking) mark(true);
+  core.members.probe(core.members.io_timeout());
+  return lacking;
+}
+
+}  // namespace rcfs

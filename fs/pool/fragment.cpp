@@ -1,0 +1,97 @@
+#include "rcfs/fs/pool/fragment.h"
+
+#include <algorithm>
+
+#include "rcfs/codec/code.h"
+#include "rcfs/codec/executor.h"
+#include "rcfs/fs/pool/hash.h"
+#include "rcfs/fs/pool/options.h"
+
+namespace rcfs {
+namespace {
+
+constexpr std::string_view kMagic = "rcfsfrag";
+
+// Lets a tool that has no catalog tell what a fragment belongs to.
+std::string label_of(PoolId pool, const StripeRecord& record, unsigned node) {
+  WireWriter writer;
+  writer.raw(kMagic).number(kFormatVersion).word(pool.value).word(record.id.value).word(record.version.value);
+  record.coding.write_to(writer);
+  std::string label = writer.number(record.length).number(node).take();
+  RCFS_CHECK(label.size() <= kFragmentLabelSize);
+  label.resize(kFragmentLabelSize);
+  return label;
+}
+
+}  // namespace
+
+std::vector<Buffer> FragmentImage::parts() const {
+  std::vector<Buffer> all{head};
+  all.insert(all.end(), body.begin(), body.end());
+  return all;
+}
+
+FragmentImage make_fragment(PoolId pool, const StripeRecord& record, unsigned node,
+                            std::vector<Buffer> body) {
+  WireWriter writer;
+  writer.raw(label_of(pool, record, node));
+  for (const Buffer& part : body) {
+    for (std::size_t at = 0; at < part.size(); at += kBlockSize) {
+      writer.word(hash_bytes(part.bytes().subspan(at, kBlockSize)));
+    }
+  }
+  std::string head = writer.take();
+  RCFS_CHECK(head.size() == kFragmentLabelSize + record.coding.body_size() / kBlockSize * kChecksumSize);
+  head.resize(record.coding.head_size());
+  return {Buffer::copy_of(as_bytes(head)), std::move(body)};
+}
+
+bool head_matches(const StripeRecord& record, unsigned node, Bytes head) {
+  return head.size() == record.coding.head_size() && hash_bytes(head) == record.fragments[node].head_hash;
+}
+
+bool block_matches(Bytes head, std::uint64_t block, Bytes bytes) {
+  const std::uint64_t at = kFragmentLabelSize + block * kChecksumSize;
+  RCFS_CHECK(at + kChecksumSize <= head.size());
+  return WireReader(as_text(head.subspan(at, kChecksumSize))).word() == hash_bytes(bytes);
+}
+
+Result<std::vector<FragmentImage>> encode_fragments(PoolId pool, const StripeRecord& record,
+                                                    const Buffer& payload) {
+  RCFS_CHECK(payload.size() == record.coding.capacity());
+  const auto code = RCFS_TRY(codec::Code::get(record.coding.code));
+  const std::size_t alpha = code->shape().symbols_per_fragment;
+  const std::size_t size = record.coding.symbol_size;
+  std::vector<Buffer> symbols(alpha * code->spec().n);
+  const auto slot = [&](codec::Symbol symbol) -> Buffer& {
+    return symbols[symbol.node * alpha + symbol.index];
+  };
+  for (std::size_t i = 0; i < code->shape().data_symbols; ++i) {
+    slot(code->data_symbol(i)) = payload.slice(i * size, size);
+  }
+
+  const auto plan = code->encode_plan();
+  const Buffer parity = Buffer::allocate(plan->outputs().size() * size);
+  std::vector<const std::byte*> inputs;
+  std::vector<std::byte*> outputs;
+  for (const codec::Symbol symbol : plan->inputs()) inputs.push_back(slot(symbol).data());
+  for (const codec::Symbol symbol : plan->outputs()) {
+    slot(symbol) = parity.slice(outputs.size() * size, size);
+    outputs.push_back(slot(symbol).data());
+  }
+  codec::execute(*plan, inputs, outputs, size);
+
+  std::vector<FragmentImage> fragments;
+  for (unsigned node = 0; node < code->spec().n; ++node) {
+    std::vector<Buffer> body;
+    for (const Buffer& symbol : std::span(symbols).subspan(node * alpha, alpha)) append_merged(body, symbol);
+    fragments.push_back(make_fragment(pool, record, node, std::move(body)));
+  }
+  return fragments;
+}
+
+void append_merged(std::vector<Buffer>& buffers, const Buffer& next) {
+  if (buffers.empty() || !buffers.back().absorb(next)) buffers.push_back(next);
+}
+
+}  // namespace rcfs

@@ -1,0 +1,71 @@
+// Reads parts of one stripe's fragments and verifies them. It decodes nothing.
+#pragma once
+
+#include <map>
+
+#include "rcfs/fs/pool/stripe_store.h"
+
+namespace rcfs {
+
+// A block-aligned window of one symbol.
+struct Piece {
+  codec::Symbol symbol{};
+  std::uint64_t offset = 0;
+  Buffer bytes;
+
+  [[nodiscard]] Piece part(std::uint64_t from, std::uint64_t size) const {
+    return {symbol, offset + from, bytes.slice(from, size)};
+  }
+};
+
+// Serves one operation on one thread, and remembers which fragments let it down.
+class FragmentFetcher {
+ public:
+  enum class Manner {
+    prompt,    // someone is waiting: goes round a member that is slow
+    patient,   // waits the whole I/O timeout, since going round would cost more reading
+    thorough,  // patient, and reads each head from its member even if it is cached
+  };
+
+  FragmentFetcher(StripeStore& store, const StripeRecord& record, Manner manner);
+
+  // The nodes that are worth asking now.
+  [[nodiscard]] codec::NodeSet usable() const { return usable_; }
+
+  // Adds the nodes that were passed over: on slow, failed or retired members, or with a damaged head.
+  // False if there are none.
+  bool try_harder();
+
+  // Fills pieces of usable nodes, all at once, and returns the parts of them that do not hold verified bytes.
+  // A piece that a late read could still land in is given new memory.
+  std::vector<Piece> fetch(std::span<Piece* const> pieces);
+
+  // Nodes that gave errors or wrong bytes.
+  [[nodiscard]] codec::NodeSet damaged() const { return damaged_; }
+  [[nodiscard]] const std::map<MemberId, std::uint64_t>& bytes_read() const { return bytes_read_; }
+
+ private:
+  struct Request;
+  using Outcomes = std::vector<Result<std::size_t>>;
+
+  [[nodiscard]] std::uint64_t body_offset(const Piece& piece) const;
+  void start(Request& request);
+  void finish(Request& request, Deadline deadline, std::vector<Piece>& bad);
+  void verify(const Request& request, const Outcomes& outcomes, std::vector<Piece>& bad);
+  void note_error(unsigned node, const Error& error);
+  bool restore_head(unsigned node);
+
+  StripeStore& store_;
+  const StripeRecord& record_;
+  Manner manner_;
+  bool trying_harder_ = false;
+  std::vector<Members::Link> links_;
+  std::vector<Buffer> heads_;
+  codec::NodeSet usable_;
+  codec::NodeSet passed_over_;
+  codec::NodeSet bad_heads_;
+  codec::NodeSet damaged_;
+  std::map<MemberId, std::uint64_t> bytes_read_;
+};
+
+}  // namespace rcfs

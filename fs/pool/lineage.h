@@ -1,0 +1,17 @@
+// Decides which of the roots found on the members is the pool.
+#pragma once
+
+#include <optional>
+#include <span>
+
+#include "rcfs/fs/pool/root.h"
+
+namespace rcfs {
+
+// Whether the history that `theirs` ends accepted writes that the one ending in `ours` has not seen.
+bool has_writes_unknown_to(const RootSlot& theirs, const Root& ours);
+
+// The index of the newest root that lacks no other's writes. None if histories have diverged.
+std::optional<std::size_t> choose_root(std::span<const RootSlot* const> slots);
+
+}  // namespace rcfs

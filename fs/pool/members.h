@@ -1,0 +1,116 @@
+// The members of an open pool: which can be reached, what went wrong with the others, and the room on each.
+#pragma once
+
+#include <atomic>
+#include <functional>
+#include <mutex>
+#include <span>
+
+#include "rcfs/fs/pool/root.h"
+
+namespace rcfs {
+
+struct Member {
+  MemberEntry entry;
+  std::shared_ptr<Backend> backend;  // null if missing
+  std::string device;
+  std::string identity;
+  std::string problem;   // why it is missing or failed
+  bool failed = false;   // is never written again while the pool is open
+  bool hung = false;     // is not read either
+  bool suspect = false;  // a read was slow or failed, and it has not been examined since
+
+  std::uint64_t slot_sequence = 0;
+  std::uint16_t next_slot = 0;
+
+  std::uint64_t available = 0;      // its share of its device's free space
+  std::uint64_t charged = 0;        // all that was written to it since the pool was opened
+  std::uint64_t journal_bytes = 0;  // of the current log
+
+  // Takes writes, and counts towards the quorum.
+  [[nodiscard]] bool online() const { return backend != nullptr && !failed && !entry.retired; }
+};
+
+// How willingly a member is read.
+enum class Reach { none, last_resort, suspect, ready };
+
+// Thread-safe. Its lock is never held across I/O, and no other is taken inside it.
+class Members {
+ public:
+  struct Link {
+    MemberId id;
+    std::shared_ptr<Backend> backend;
+    Reach reach = Reach::none;
+    bool online = false;
+  };
+
+  struct Room {
+    std::uint64_t available = 0;
+    std::uint64_t journal_bytes = 0;
+  };
+
+  Members(std::vector<Member> members, unsigned losses, std::chrono::milliseconds io_timeout);
+
+  [[nodiscard]] std::chrono::milliseconds io_timeout() const { return io_timeout_; }
+  [[nodiscard]] Deadline deadline() const { return std::chrono::steady_clock::now() + io_timeout_; }
+
+  // Of any id, member or not.
+  [[nodiscard]] Link link(MemberId id) const;
+  [[nodiscard]] std::vector<Link> online() const;
+  [[nodiscard]] std::vector<Room> rooms() const;  // of those online
+  [[nodiscard]] std::vector<Member> snapshot() const;
+  [[nodiscard]] std::string location(MemberId id) const;
+
+  // Changes the table, or one member if it is still there, under the lock.
+  void update(const std::function<void(std::vector<Member>&)>& change);
+  void update(MemberId id, const std::function<void(Member&)>& change);
+
+  // Up to `count` online members outside `taken`, those with the most room first, and all returned in the
+  // table's order. A member that is being rebuilt goes before the others while `bytes` fit on it.
+  [[nodiscard]] std::vector<MemberId> place(std::size_t count, std::uint64_t bytes,
+                                            std::span<const MemberId> taken = {}) const;
+
+  // Notes the outcome of a write. Any error but a full disk fails the member.
+  void wrote(MemberId id, std::uint64_t bytes, const Status& outcome, bool to_journal = false);
+  void fail(MemberId id, const Error& cause);
+
+  // Asks each online member for its free space, and fails those whose place is gone. One that does not answer
+  // within `patience` fails only if that is the whole I/O timeout.
+  void probe(std::chrono::milliseconds patience);
+
+  // Lets writes go on with fewer than half the members.
+  void waive_quorum();
+
+  // `io_error`, naming the members, unless writes may go on.
+  [[nodiscard]] Status check_writable() const;
+
+  // Count changes to the set of online members, and to their room.
+  [[nodiscard]] std::uint64_t roster_changes() const { return roster_changes_; }
+  [[nodiscard]] std::uint64_t room_changes() const { return room_changes_; }
+
+ private:
+  Member* find(MemberId id);
+  void note_change();
+
+  const unsigned losses_;
+  const std::chrono::milliseconds io_timeout_;
+  mutable std::mutex mutex_;
+  std::vector<Member> members_;
+  std::vector<MemberId> roster_;
+  bool quorum_waived_ = false;
+  std::atomic<bool> writable_ = false;
+  std::atomic<std::uint64_t> roster_changes_ = 0;
+  std::atomic<std::uint64_t> room_changes_ = 0;
+};
+
+struct Attendance {
+  std::size_t online = 0;
+  std::size_t total = 0;  // without the retired
+  std::string absentees;  // "a (why), b (why)"
+
+  [[nodiscard]] std::size_t away() const { return total - online; }
+};
+
+Attendance attendance_of(std::span<const Member> members);
+
+}  // namespace rcfs

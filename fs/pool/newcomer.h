@@ -1,0 +1,19 @@
+#pragma once
+
+#include "rcfs/fs/pool/candidates.h"
+#include "rcfs/fs/pool/members.h"
+
+namespace rcfs {
+
+// Formats a vacant place, and gives it an id that none of `others` has. It holds no root yet.
+Result<Member> format_member(const Candidate& candidate, std::span<const Member> others,
+                             const Environment& environment);
+
+// Takes back `format_member`, as far as it can.
+void unformat_members(std::span<const Member> members, const Environment& environment);
+
+// Takes a backend's lock, asking `wait` whether to try again while it is held.
+Status lock_backend(Backend& backend, Access access, const std::function<bool()>& wait,
+                    const Environment& environment);
+
+}  // namespace rcfs

@@ -1,0 +1,60 @@
+// The parts of an open pool, for the files of this layer. Locks are taken in the order: job_mutex, the
+// committer's, mutex, and then any other.
+#pragma once
+
+#include "rcfs/fs/pool/census.h"
+#include "rcfs/fs/pool/committer.h"
+#include "rcfs/fs/pool/maintenance.h"
+#include "rcfs/fs/pool/read_cache.h"
+#include "rcfs/fs/pool/space_budget.h"
+#include "rcfs/fs/pool/stripe_filler.h"
+
+namespace rcfs {
+
+// Declared so that each part goes before those that it uses.
+struct PoolCore {
+  PoolCore(const Root& root, std::vector<Member> found, bool may_write, const OpenOptions& options,
+           const Environment& world);
+  ~PoolCore();
+
+  [[nodiscard]] std::uint64_t catalog_bytes() const { return files->table_bytes(); }
+
+  const Environment environment;
+  const Coding full;
+  const bool writable;
+
+  // Set while the pool is being opened.
+  std::vector<std::string> warnings;
+  bool journal_lost = false;
+
+  // Damaged root slots that opening the pool has written over, for the next scrub to report.
+  std::atomic<std::uint64_t> slots_mended = 0;
+  std::atomic<bool> catalog_damaged = false;
+
+  Members members;
+  StripeStore store;
+  Reclaimer reclaimer;
+  std::unique_ptr<CatalogFiles> files;
+  std::unique_ptr<Catalog> catalog;  // null only in a pool that is inspected
+
+  std::mutex mutex;  // the pool's lock, which guards the next six
+  // Counts the changes that a user would miss. Recovery and sealing are not among them.
+  std::atomic<std::uint64_t> transactions = 0;
+  Records records;
+  Census census;
+  Ledger ledger;
+  SpaceBudget space;
+  StripeFiller filler;
+
+  Committer committer;
+  ReadCache cache;
+  std::mutex job_mutex;  // held by whatever mends or audits
+  Maintenance maintenance;
+};
+
+// How OpenOptions::cache_bytes is shared out.
+constexpr std::uint64_t data_cache_share(std::uint64_t bytes) { return bytes / 2; }
+constexpr std::uint64_t head_cache_share(std::uint64_t bytes) { return bytes / 8; }
+constexpr std::uint64_t catalog_cache_share(std::uint64_t bytes) { return bytes / 8 * 3; }
+
+}  // namespace rcfs

@@ -1,0 +1,137 @@
+#include "rcfs/fs/pool/recovery.h"
+
+#include <algorithm>
+
+#include "rcfs/fs/pool/assembly.h"
+#include "rcfs/fs/pool/journal_reader.h"
+#include "rcfs/fs/pool/pool_core.h"
+#include "rcfs/fs/pool/sizing.h"
+
+namespace rcfs {
+namespace {
+
+using Mode = OpenOptions::Mode;
+
+bool asks_to_write(Mode mode) {
+  return mode == Mode::write_if_quorate || mode == Mode::write || mode == Mode::write_degraded;
+}
+
+bool has_majority(const Attendance& attendance) { return 2 * attendance.online > attendance.total; }
+
+// Yields whether the pool may be written.
+Result<bool> judge_attendance(const Attendance& attendance, unsigned losses, Mode mode,
+                              std::vector<std::string>& warnings) {
+  if (mode == Mode::inspect) return false;
+  const std::string count = fmt::format("{} of {} members are missing", attendance.away(), attendance.total);
+  if (attendance.away() > losses && mode != Mode::rescue) {
+    return fail(
+        std::errc::no_such_device,
+        "{}, and the pool survives the loss of {}: {}. Bring them back, or mount with -o rescue to read "
+        "what is left",
+        count, losses, attendance.absentees);
+  }
+  if (has_majority(attendance) || mode == Mode::write_degraded) return asks_to_write(mode);
+  if (mode == Mode::write) {
+    return fail(
+        std::errc::no_such_device,
+        "{}, so these may be stale: {}. Bring them back, replace them with rcfs-repair --onto, or mount "
+        "with -o degraded",
+        count, attendance.absentees);
+  }
+  warnings.push_back(fmt::format("{}, so the pool is read-only and may be stale{}", count,
+                                 mode == Mode::write_if_quorate ? "; -o degraded writes all the same" : ""));
+  return false;
+}
+
+Result<CatalogImage> read_checkpoint(StripeStore& store, const StripeRecord& record) {
+  const auto parts = store.read(record, PayloadOffset{}, record.length);
+  if (!parts)
+    return fail(std::errc::io_error, "no copy of the catalog can be read from the members that are here");
+  std::string bytes;
+  for (const Buffer& part : *parts) bytes += as_text(part.bytes());
+  return decode_catalog_image(bytes);
+}
+
+Status replay(PoolCore& core, const JournalLog& log, Mode mode) {
+  const Status replayed =
+      replay_journal(core.members, log, journal_limit(core.full), [&](const Frame& frame) -> Status {
+        RCFS_TRY(core.filler.replay(frame.payload));
+        return core.catalog->apply(frame.changes);
+      });
+  if (replayed) return {};
+  const std::string problem = describe(replayed.error());
+  if (mode != Mode::rescue && mode != Mode::inspect) {
+    return fail(std::errc::io_error,
+                "the latest changes cannot be recovered: {}. Bring the missing members back, or mount with "
+                "-o rescue to read the pool as it was before",
+                problem);
+  }
+  core.journal_lost = true;
+  core.warnings.push_back(fmt::format("the latest changes are missing: {}", problem));
+  return {};
+}
+
+Status load(PoolCore& core, const Root& root, const OpenOptions& options) {
+  if (root.checkpoint) {
+    const CatalogImage image = RCFS_TRY(read_checkpoint(core.store, *root.checkpoint));
+    if (image.small_files.empty()) return fail(std::errc::bad_message, "malformed checkpoint");
+    core.files = std::make_unique<CatalogFiles>(core.store, core.full.losses(), image);
+  }
+  core.catalog = RCFS_TRY(Catalog::open(*core.files, {.writable = core.writable,
+                                                      .compact_in_step = !core.environment.threads,
+                                                      .cache_bytes = catalog_cache_share(options.cache_bytes),
+                                                      .table_bytes = core.full.body_size()}));
+  core.records.attach(*core.catalog);
+  if (root.journal) RCFS_TRY(replay(core, *root.journal, options.mode));
+  RCFS_TRY(core.ledger.load());
+  core.filler.resume(core.ledger.totals().open_stripe);
+  return {};
+}
+
+Status start_epoch(PoolCore& core, const Assembly& assembly, Mode mode) {
+  if (assembly.highest_claim == kLastEpoch) {
+    return fail(std::errc::value_too_large,
+                "the pool has been opened for writing {} times, which is the limit", kLastEpoch.value);
+  }
+  const bool waived = mode == Mode::write_degraded;
+  if (waived) core.members.waive_quorum();
+  RCFS_TRY(core.members.check_writable());
+  // After a crash, objects that were being written or removed are left over.
+  if (assembly.root.journal || assembly.highest_claim > assembly.root.stamp.epoch) {
+    core.members.update([](std::vector<Member>& members) {
+      for (Member& member : members) member.entry.needs_audit = true;
+    });
+  }
+  const EpochNumber epoch = assembly.highest_claim.next();
+  core.committer.claim(epoch, waived);
+  const Attendance attendance = attendance_of(core.members.snapshot());
+  if (!waived && !has_majority(attendance)) {
+    return fail(std::errc::io_error, "too few members could be written: {}", attendance.absentees);
+  }
+  core.store.start_epoch(epoch);
+  core.files->set_writable(true);
+  core.slots_mended = assembly.damaged_slots;
+  return core.committer.commit(Committer::Depth::checkpoint);
+}
+
+}  // namespace
+
+Result<std::unique_ptr<PoolCore>> recover_pool(const std::vector<std::string>& locations,
+                                               const OpenOptions& options, const Environment& environment) {
+  const Access access = asks_to_write(options.mode) ? Access::read_write : Access::read_only;
+  Assembly assembly = RCFS_TRY(assemble(locations, access, options, environment));
+  const bool writable = RCFS_TRY(judge_attendance(
+      attendance_of(assembly.members), assembly.root.full_coding.losses(), options.mode, assembly.warnings));
+  auto core =
+      std::make_unique<PoolCore>(assembly.root, std::move(assembly.members), writable, options, environment);
+  core->warnings = std::move(assembly.warnings);
+  core->members.probe(environment.io_timeout);
+  if (Status loaded = load(*core, assembly.root, options); !loaded) {
+    if (options.mode != Mode::inspect) return std::unexpected(loaded.error());
+    core->records.make_unavailable(std::move(loaded.error()));
+  }
+  if (writable) RCFS_TRY(start_epoch(*core, assembly, options.mode));
+  return core;
+}
+
+}  // namespace rcfs

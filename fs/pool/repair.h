@@ -1,0 +1,9 @@
+#pragma once
+
+#include "rcfs/fs/pool/pool.h"
+
+namespace rcfs {
+
+Result<RepairReport> repair_pool(PoolCore& core, const RepairOptions& options);
+
+}  // namespace rcfs

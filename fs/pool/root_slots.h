@@ -1,0 +1,33 @@
+// Reads and writes the root slots of members.
+#pragma once
+
+#include <array>
+
+#include "rcfs/fs/pool/members.h"
+
+namespace rcfs {
+
+struct SlotPair {
+  std::array<Result<RootSlot>, 2> slots;
+
+  // The sound slot that was written last, if either is sound.
+  [[nodiscard]] std::optional<std::uint16_t> current() const;
+  // Slots that exist and cannot be read.
+  [[nodiscard]] unsigned damaged() const;
+};
+
+// Reads both slots of each backend, all at once.
+std::vector<SlotPair> read_root_slots(std::span<const std::shared_ptr<Backend>> backends,
+                                      std::chrono::milliseconds timeout);
+
+// Addresses `slot` to the member, and yields the index of its older slot, which counts as written from now
+// on.
+std::uint16_t take_next_slot(Member& member, RootSlot& slot);
+Pending<void> start_slot_write(Backend& backend, std::uint16_t index, const RootSlot& slot);
+
+// Writes `root` over the older slot of each of `targets`, and fails those that do not take it. True if all
+// did. One thread at a time.
+bool write_root_slots(Members& members, std::span<const MemberId> targets, const Root& root,
+                      EpochNumber claimed);
+
+}  // namespace rcfs

@@ -1,0 +1,57 @@
+#include "rcfs/fs/pool/sizing.h"
+
+#include <algorithm>
+#include <bit>
+
+namespace rcfs {
+namespace {
+
+// Below this, a fragment's head would add more than 2% to what a repair reads.
+constexpr std::uint64_t kSmallestBody = 1 * kMiB;
+constexpr std::uint64_t kFragmentsInSmallestMember = 256;
+// Three stripes are in memory at once: one filling and two being written.
+constexpr std::uint64_t kLargestStripe = 64 * kMiB;
+
+}  // namespace
+
+Coding choose_full_coding(const codec::CodeSpec& code, std::uint64_t smallest_member,
+                          std::uint64_t wanted_body) {
+  if (wanted_body == 0) {
+    const std::uint64_t most =
+        std::min(smallest_member / kFragmentsInSmallestMember, kLargestStripe / code.n);
+    wanted_body = std::max(std::bit_floor(most), kSmallestBody);
+  }
+  const std::uint64_t symbol =
+      std::min(wanted_body, kLargestDataBody) / codec::shape_of(code).symbols_per_fragment;
+  return {code, std::max(round_down(symbol, kBlockSize), kBlockSize)};
+}
+
+Coding coding_for_length(const Coding& full, std::uint64_t length) {
+  const Coding same_code = Coding::fitting(full.code, length);
+  const bool mostly_padding = same_code.capacity() > 2 * length;
+  if (!mostly_padding || codec::shape_of(full.code).symbols_per_fragment == 1) return same_code;
+  return Coding::fitting({codec::CodeKind::rs, full.code.n, full.code.k, full.code.k}, length);
+}
+
+std::uint64_t journal_limit(const Coding& full) {
+  return std::max(2 * full.capacity(), 8 * full.body_size());
+}
+
+std::uint64_t uncommitted_limit(const Coding& full) { return std::min(2 * full.body_size(), 4 * kMiB); }
+
+std::uint64_t checkpoint_reserve(const Coding& full, std::uint64_t catalog_bytes) {
+  constexpr std::uint64_t kHeadsAndFolders = 256 * kKiB;
+  // Compactions take a bounded number of tables, so a large catalog is never rewritten between two
+  // checkpoints.
+  constexpr std::uint64_t kMostRewritten = 4 * kGiB;
+  return full.capacity() + journal_limit(full) / 2 + std::min(catalog_bytes, kMostRewritten) +
+         kHeadsAndFolders;
+}
+
+std::uint64_t smallest_useful_member(const Coding& full) {
+  constexpr std::uint64_t kFewestStripes = 4;
+  return checkpoint_reserve(full, 0) + journal_limit(full) +
+         (kCleanerStripes + kFewestStripes) * full.fragment_size();
+}
+
+}  // namespace rcfs

@@ -1,0 +1,34 @@
+// Every size that scales with a pool follows from the coding of its full stripes.
+#pragma once
+
+#include "rcfs/base/types.h"
+#include "rcfs/fs/pool/coding.h"
+
+namespace rcfs {
+
+inline constexpr std::uint64_t kLargestDataBody = 16 * kMiB;
+inline constexpr std::uint64_t kLargestCatalogBody = 256 * kMiB;
+
+// Stripes that only the cleaner may fill.
+inline constexpr std::uint64_t kCleanerStripes = 2;
+
+// The coding of full stripes. A `wanted_body` of 0 scales it to the smallest member.
+Coding choose_full_coding(const codec::CodeSpec& code, std::uint64_t smallest_member,
+                          std::uint64_t wanted_body);
+
+// The coding of a stripe that is sealed with `length` bytes in it.
+Coding coding_for_length(const Coding& full, std::uint64_t length);
+
+// No journal log grows beyond this.
+std::uint64_t journal_limit(const Coding& full);
+
+// Changes to records that may wait in memory for their frame.
+std::uint64_t uncommitted_limit(const Coding& full);
+
+// What a member keeps free so that a checkpoint always fits: a new log, a flush and a compaction.
+std::uint64_t checkpoint_reserve(const Coding& full, std::uint64_t catalog_bytes);
+
+// The least free space with which a backend is of use.
+std::uint64_t smallest_useful_member(const Coding& full);
+
+}  // namespace rcfs

@@ -1,0 +1,77 @@
+#include "rcfs/fs/pool/space_budget.h"
+
+#include <algorithm>
+#include <numeric>
+
+#include "rcfs/fs/pool/pool_core.h"
+#include "rcfs/fs/pool/sizing.h"
+
+namespace rcfs {
+
+std::uint64_t sets_that_fit(std::vector<std::uint64_t> room, std::size_t width) {
+  if (width == 0 || room.size() < width) return 0;
+  std::ranges::sort(room, std::greater{});
+  std::uint64_t rest = std::accumulate(room.begin(), room.end(), std::uint64_t{0});
+  std::uint64_t sets = UINT64_MAX;
+  // However large the `i` roomiest are, the others must hold `width - i` units of every set.
+  for (std::size_t i = 0; i < width; rest -= room[i++]) sets = std::min(sets, rest / (width - i));
+  return sets;
+}
+
+void SpaceBudget::refresh() {
+  const std::uint64_t changes = core_.members.room_changes();
+  if (std::exchange(room_changes_, changes) == changes) return;
+  const Coding& full = core_.full;
+  const std::uint64_t fragment = full.fragment_size();
+  const std::uint64_t reserve = checkpoint_reserve(full, core_.catalog_bytes());
+  std::vector<std::uint64_t> writer_bytes;
+  std::vector<std::uint64_t> writer_fragments;
+  std::vector<std::uint64_t> cleaner_fragments;
+  for (const Members::Room& room : core_.members.rooms()) {
+    writer_bytes.push_back(
+        subtract_or_zero(room.available + room.journal_bytes, reserve + journal_limit(full)));
+    writer_fragments.push_back(writer_bytes.back() / fragment);
+    // The cleaner may use the journal's room too: a journal that does not fit gives way to a checkpoint.
+    cleaner_fragments.push_back(subtract_or_zero(room.available, reserve) / fragment);
+  }
+  const std::size_t width = std::min<std::size_t>(full.code.n, writer_bytes.size());
+  const std::uint64_t bytes = sets_that_fit(writer_bytes, width);
+  room_for_writers_ = bytes / fragment * full.capacity() + bytes % fragment * full.capacity() / fragment;
+  stripes_for_writers_ = sets_that_fit(writer_fragments, width);
+  stripes_for_cleaner_ = sets_that_fit(cleaner_fragments, width);
+}
+
+std::uint64_t SpaceBudget::capacity() {
+  refresh();
+  const std::uint64_t stored =
+      core_.ledger.as_payload(core_.ledger.totals().coded + core_.reclaimer.coded_bytes());
+  // One more stripe covers the room that is too small to hold one.
+  const std::uint64_t usable =
+      subtract_or_zero(stored + room_for_writers_, (kCleanerStripes + 1) * core_.full.capacity());
+  return usable - usable / 32;
+}
+
+SpaceBudget::Verdict SpaceBudget::judge(Purpose purpose, std::uint64_t payload_bytes) {
+  if (purpose == Purpose::shrink && payload_bytes == 0) return Verdict::fits;
+  refresh();
+  const StripeFiller& filler = core_.filler;
+  const std::uint64_t unwritten = filler.sealed_count() + filler.stripes_sealed_by(payload_bytes) + 1;
+  if (purpose == Purpose::relocate) return unwritten <= stripes_for_cleaner_ ? Verdict::fits : Verdict::full;
+  if (core_.ledger.totals().live + payload_bytes >= capacity()) return Verdict::full;
+  return unwritten + kCleanerStripes <= stripes_for_writers_ ? Verdict::fits : Verdict::needs_cleaning;
+}
+
+bool SpaceBudget::can_seal() {
+  refresh();
+  return core_.filler.sealed_count() < stripes_for_cleaner_;
+}
+
+Usage SpaceBudget::usage() {
+  const std::uint64_t limit = capacity();
+  const std::uint64_t used = core_.ledger.totals().live;
+  // Filling the pool also grows the catalog, which takes room from it.
+  const std::uint64_t free = subtract_or_zero(limit, used + limit / 256 + core_.full.capacity() / 4);
+  return {used + free, used, free};
+}
+
+}  // namespace rcfs

@@ -1,0 +1,38 @@
+// Decides what still fits. Guarded by the pool's lock.
+#pragma once
+
+#include "rcfs/fs/pool/members.h"
+#include "rcfs/fs/pool/pool.h"
+
+namespace rcfs {
+
+// Each member keeps room for a checkpoint and a journal. Of the stripes that fit beside that, a few are the
+// cleaner's, and a thirty-second of the rest is never promised, so that a full pool has dead bytes worth
+// moving.
+class SpaceBudget {
+ public:
+  enum class Verdict { fits, needs_cleaning, full };
+
+  explicit SpaceBudget(PoolCore& core) : core_(core) {}
+
+  Verdict judge(Purpose purpose, std::uint64_t payload_bytes);
+  Usage usage();
+
+  // Whether the open stripe can be sealed and still leave room for a checkpoint.
+  bool can_seal();
+
+ private:
+  void refresh();
+  std::uint64_t capacity();
+
+  PoolCore& core_;
+  std::optional<std::uint64_t> room_changes_;
+  std::uint64_t room_for_writers_ = 0;  // as payload
+  std::uint64_t stripes_for_writers_ = 0;
+  std::uint64_t stripes_for_cleaner_ = 0;
+};
+
+// How many sets of `width` units, each on a different member, fit in these amounts of room.
+std::uint64_t sets_that_fit(std::vector<std::uint64_t> room, std::size_t width);
+
+}  // namespace rcfs

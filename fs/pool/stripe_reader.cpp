@@ -1,0 +1,239 @@
+#include "rcfs/fs/pool/stripe_reader.h"
+
+#include <algorithm>
+
+#include "rcfs/codec/executor.h"
+
+namespace rcfs {
+namespace {
+
+std::vector<Piece*> pointers_to(std::vector<Piece>& pieces) {
+  std::vector<Piece*> pointers;
+  pointers.reserve(pieces.size());
+  for (Piece& piece : pieces) pointers.push_back(&piece);
+  return pointers;
+}
+
+// One allocation, so that neighbouring symbols are read as one range.
+std::vector<Piece> windows_of(std::span<const codec::Symbol> symbols, std::uint64_t offset,
+                              std::uint64_t size) {
+  const Buffer memory = Buffer::allocate(symbols.size() * size);
+  std::vector<Piece> pieces;
+  pieces.reserve(symbols.size());
+  for (const codec::Symbol symbol : symbols)
+    pieces.push_back({symbol, offset, memory.slice(pieces.size() * size, size)});
+  return pieces;
+}
+
+codec::NodeSet nodes_of(std::span<const Piece> pieces) {
+  codec::NodeSet nodes;
+  for (const Piece& piece : pieces) nodes.set(piece.symbol.node);
+  return nodes;
+}
+
+}  // namespace
+
+Result<StripeReader> StripeReader::open(StripeStore& store, const StripeRecord& record, Manner manner) {
+  return StripeReader(store, record, RCFS_TRY(codec::Code::get(record.coding.code)), manner);
+}
+
+StripeReader::StripeReader(StripeStore& store, const StripeRecord& record,
+                           std::shared_ptr<const codec::Code> code, Manner manner)
+    : pool_(store.pool()), record_(record), code_(std::move(code)), fetcher_(store, record, manner) {}
+
+std::vector<Piece> StripeReader::payload_pieces(std::uint64_t begin, std::uint64_t end) const {
+  const std::uint64_t symbol_size = record_.coding.symbol_size;
+  const Buffer memory = Buffer::allocate(end - begin);
+  std::vector<Piece> pieces;
+  for (std::uint64_t at = begin; at < end;) {
+    const std::uint64_t size = std::min(end - at, symbol_size - at % symbol_size);
+    pieces.push_back(
+        {code_->data_symbol(at / symbol_size), at % symbol_size, memory.slice(at - begin, size)});
+    at += size;
+  }
+  return pieces;
+}
+
+std::vector<Piece> StripeReader::fragment_pieces(codec::NodeSet nodes) const {
+  std::vector<codec::Symbol> symbols;
+  for (unsigned node = 0; node < code_->spec().n; ++node) {
+    for (unsigned index = 0; nodes[node] && index < code_->shape().symbols_per_fragment; ++index) {
+      symbols.push_back({static_cast<std::uint16_t>(node), static_cast<std::uint16_t>(index)});
+    }
+  }
+  return windows_of(symbols, 0, record_.coding.symbol_size);
+}
+
+// Returns the blocks that are beyond recovery.
+std::vector<Piece> StripeReader::fill(std::vector<Piece>& pieces) {
+  std::vector<Piece*> stored;
+  std::vector<Piece> missing;
+  for (Piece& piece : pieces) {
+    if (fetcher_.usable()[piece.symbol.node]) {
+      stored.push_back(&piece);
+    } else {
+      missing.push_back(piece);
+    }
+  }
+  std::ranges::move(fetcher_.fetch(stored), std::back_inserter(missing));
+
+  // A plan treats each offset alike, so pieces with the same window are decoded together.
+  const auto window = [](const Piece& piece) { return std::pair(piece.offset, piece.bytes.size()); };
+  std::ranges::sort(missing, {}, [&](const Piece& piece) { return std::pair(window(piece), piece.symbol); });
+  std::vector<Piece> lost;
+  for (auto first = missing.begin(); first != missing.end();) {
+    const auto last =
+        std::find_if(first, missing.end(), [&](const Piece& p) { return window(p) != window(*first); });
+    recover({first, last}, lost);
+    first = last;
+  }
+  return lost;
+}
+
+// Plans know only whole fragments, so where too many have bad blocks, the work is halved until each bad block
+// erases no more than its own column.
+void StripeReader::recover(std::span<const Piece> pieces, std::vector<Piece>& lost) {
+  if (decode(pieces)) return;
+  const std::uint64_t size = pieces.front().bytes.size();
+  const bool decodable = fetcher_.usable().count() >= code_->spec().k;
+  if (pieces.size() == 1) {
+    if (read_as_stored(pieces.front())) return;
+    if (size == kBlockSize || (!decodable && !fetcher_.usable()[pieces.front().symbol.node])) {
+      return lost.push_back(pieces.front());
+    }
+  }
+  if (pieces.size() > 1 && (size == kBlockSize || !decodable)) {
+    recover(pieces.first(pieces.size() / 2), lost);
+    return recover(pieces.subspan(pieces.size() / 2), lost);
+  }
+  const std::uint64_t half = round_down(size / 2, kBlockSize);
+  for (const auto& [from, length] : {std::pair(std::uint64_t{0}, half), std::pair(half, size - half)}) {
+    std::vector<Piece> halves;
+    halves.reserve(pieces.size());
+    for (const Piece& piece : pieces) halves.push_back(piece.part(from, length));
+    recover(halves, lost);
+  }
+}
+
+bool StripeReader::decode(std::span<const Piece> pieces) {
+  const std::uint64_t size = pieces.front().bytes.size();
+  std::vector<codec::Symbol> wanted;
+  std::vector<std::byte*> outputs;
+  for (const Piece& piece : pieces) {
+    wanted.push_back(piece.symbol);
+    outputs.push_back(piece.bytes.data());
+  }
+  codec::NodeSet avoided = nodes_of(pieces);
+  while (true) {
+    const auto plan = code_->plan(wanted, fetcher_.usable() & ~avoided);
+    if (!plan) {
+      if (fetcher_.try_harder()) continue;
+      return false;
+    }
+    std::vector<Piece> sources = windows_of((*plan)->inputs(), pieces.front().offset, size);
+    const codec::NodeSet bad = nodes_of(fetcher_.fetch(pointers_to(sources)));
+    if (bad.any()) {
+      // A node that stopped being usable may come back by `try_harder`.
+      avoided |= bad & fetcher_.usable();
+      continue;
+    }
+    std::vector<const std::byte*> inputs;
+    inputs.reserve(sources.size());
+    for (const Piece& source : sources) inputs.push_back(source.bytes.data());
+    codec::execute(**plan, inputs, outputs, size);
+    return true;
+  }
+}
+
+bool StripeReader::read_as_stored(const Piece& piece) {
+  do {
+    if (!fetcher_.usable()[piece.symbol.node]) continue;
+    std::vector<Piece> copy = windows_of({&piece.symbol, 1}, piece.offset, piece.bytes.size());
+    if (fetcher_.fetch(pointers_to(copy)).empty()) {
+      std::ranges::copy(copy.front().bytes.bytes(), piece.bytes.data());
+      return true;
+    }
+  } while (fetcher_.try_harder());
+  return false;
+}
+
+std::unexpected<Error> StripeReader::loss() const {
+  return fail(std::errc::io_error, "too many fragments of {} are missing or damaged",
+              record_.holds_catalog() ? "the catalog" : fmt::format("stripe {}", record_.id.value));
+}
+
+Result<std::vector<Buffer>> StripeReader::read_payload(PayloadOffset offset, std::uint64_t length) {
+  RCFS_CHECK(offset.value + length <= record_.length);
+  if (length == 0) return {};
+  const std::uint64_t begin = round_down(offset.value, kBlockSize);
+  const std::uint64_t end = round_up(offset.value + length, kBlockSize);
+  std::vector<Piece> pieces = payload_pieces(begin, end);
+  if (!fill(pieces).empty()) return loss();
+  std::vector<Buffer> parts;
+  for (const Piece& piece : pieces) append_merged(parts, piece.bytes);
+  parts.back() = parts.back().slice(0, parts.back().size() - (end - offset.value - length));
+  parts.front() = parts.front().slice(offset.value - begin, parts.front().size() - (offset.value - begin));
+  return parts;
+}
+
+void StripeReader::verify_all() {
+  std::vector<Piece> pieces = fragment_pieces(fetcher_.usable());
+  fetcher_.fetch(pointers_to(pieces));
+}
+
+Result<std::vector<FragmentImage>> StripeReader::rebuild(codec::NodeSet nodes) {
+  std::vector<Piece> pieces = fragment_pieces(nodes);
+  std::vector<FragmentImage> images;
+  if (fill(pieces).empty()) {
+    const std::size_t alpha = code_->shape().symbols_per_fragment;
+    for (std::size_t first = 0; first < pieces.size(); first += alpha) {
+      std::vector<Buffer> body;
+      for (const Piece& piece : std::span(pieces).subspan(first, alpha)) append_merged(body, piece.bytes);
+      images.push_back(make_fragment(pool_, record_, pieces[first].symbol.node, std::move(body)));
+    }
+  } else {
+    images = RCFS_TRY(encode_anew(nodes));
+  }
+  auto image = images.begin();
+  for (unsigned node = 0; node < code_->spec().n; ++node) {
+    if (nodes[node] && !head_matches(record_, node, (image++)->head.bytes())) {
+      return fail(std::errc::bad_message, "fragment {} of stripe {} came out different from its record", node,
+                  record_.id.value);
+    }
+  }
+  return images;
+}
+
+// What was lost may be only parity or padding, and then the payload gives every fragment.
+Result<std::vector<FragmentImage>> StripeReader::encode_anew(codec::NodeSet nodes) {
+  std::vector<Piece> pieces = payload_pieces(0, round_up(record_.length, kBlockSize));
+  std::map<codec::Symbol, std::uint64_t> starts;
+  for (const Piece& piece : pieces) starts.emplace(piece.symbol, starts.size() * record_.coding.symbol_size);
+  std::vector<Location> runs;
+  for (const Piece& piece : fill(pieces)) {
+    const std::uint64_t at = starts.at(piece.symbol) + piece.offset;
+    runs.push_back({record_.id, PayloadOffset(at), std::min(piece.bytes.size(), record_.length - at)});
+  }
+  std::ranges::sort(runs);
+  lost_runs_.clear();
+  for (const Location& run : runs) {
+    if (!lost_runs_.empty() && lost_runs_.back().end() == run.offset) {
+      lost_runs_.back().length += run.length;
+    } else {
+      lost_runs_.push_back(run);
+    }
+  }
+  if (!lost_runs_.empty()) return loss();
+
+  const Buffer payload = Buffer::zeroed(record_.coding.capacity());
+  for (const Piece& piece : pieces)
+    std::ranges::copy(piece.bytes.bytes(), payload.data() + starts.at(piece.symbol));
+  std::vector<FragmentImage> all = RCFS_TRY(encode_fragments(pool_, record_, payload));
+  std::vector<FragmentImage> images;
+  for (unsigned node = 0; node < all.size(); ++node) {
+    if (nodes[node]) images.push_back(std::move(all[node]));
+  }
+  return images;
+}
+
+}  // namespace rcfs

@@ -1,0 +1,50 @@
+// Gets verified bytes out of one stripe, decoding whatever cannot be read as it is stored.
+#pragma once
+
+#include "rcfs/codec/code.h"
+#include "rcfs/fs/pool/fragment_fetcher.h"
+
+namespace rcfs {
+
+// Serves one operation on one thread. The record must outlive it.
+class StripeReader {
+ public:
+  using Manner = FragmentFetcher::Manner;
+
+  static Result<StripeReader> open(StripeStore& store, const StripeRecord& record, Manner manner);
+
+  // `io_error` if any block of the range is beyond recovery.
+  Result<std::vector<Buffer>> read_payload(PayloadOffset offset, std::uint64_t length);
+
+  // Reads every fragment that can be reached, to learn which are `damaged`.
+  void verify_all();
+
+  // These fragments, whole and matching the record, in order of node. `io_error` if the stripe has lost data,
+  // which `lost_runs` then names.
+  Result<std::vector<FragmentImage>> rebuild(codec::NodeSet nodes);
+
+  [[nodiscard]] const std::vector<Location>& lost_runs() const { return lost_runs_; }
+  [[nodiscard]] codec::NodeSet damaged() const { return fetcher_.damaged(); }
+  [[nodiscard]] const std::map<MemberId, std::uint64_t>& bytes_read() const { return fetcher_.bytes_read(); }
+
+ private:
+  StripeReader(StripeStore& store, const StripeRecord& record, std::shared_ptr<const codec::Code> code,
+               Manner manner);
+
+  [[nodiscard]] std::vector<Piece> payload_pieces(std::uint64_t begin, std::uint64_t end) const;
+  [[nodiscard]] std::vector<Piece> fragment_pieces(codec::NodeSet nodes) const;
+  std::vector<Piece> fill(std::vector<Piece>& pieces);
+  void recover(std::span<const Piece> pieces, std::vector<Piece>& lost);
+  bool decode(std::span<const Piece> pieces);
+  bool read_as_stored(const Piece& piece);
+  Result<std::vector<FragmentImage>> encode_anew(codec::NodeSet nodes);
+  [[nodiscard]] std::unexpected<Error> loss() const;
+
+  PoolId pool_;
+  const StripeRecord& record_;
+  std::shared_ptr<const codec::Code> code_;
+  FragmentFetcher fetcher_;
+  std::vector<Location> lost_runs_;
+};
+
+}  // namespace rcfs

@@ -1,0 +1,189 @@
+#include "rcfs/fs/pool/stripe_store.h"
+
+#include <algorithm>
+#include <map>
+
+#include "rcfs/base/log.h"
+#include "rcfs/fs/pool/hash.h"
+#include "rcfs/fs/pool/sizing.h"
+#include "rcfs/fs/pool/stripe_reader.h"
+
+namespace rcfs {
+namespace {
+
+// Damage beyond this many stripes at once waits for the next read of it, or for a scrub.
+constexpr std::size_t kMostDamagedNoted = 4096;
+
+}  // namespace
+
+std::vector<StoredObject> objects_of(const StripeRecord& record) {
+  std::vector<StoredObject> objects;
+  for (unsigned node = 0; node < record.fragments.size(); ++node) {
+    const MemberId holder = record.fragments[node].holder;
+    if (holder != kNoMember) objects.push_back({holder, record.object(node)});
+  }
+  return objects;
+}
+
+StripeStore::StripeStore(PoolId pool, Members& members, std::uint64_t head_cache_bytes)
+    : pool_(pool), members_(members), heads_(head_cache_bytes) {}
+
+void StripeStore::start_epoch(EpochNumber epoch) {
+  last_version_ = std::uint64_t{epoch.value} << kVersionSerialBits;
+}
+
+Version StripeStore::next_version() {
+  const Version version(++last_version_);
+  RCFS_CHECK(epoch_of(version) != EpochNumber{});
+  return version;
+}
+
+Result<StripeRecord> StripeStore::write(StripeId id, const Coding& coding, const Buffer& payload,
+                                        std::uint64_t length) {
+  RCFS_TRY(members_.check_writable());
+  StripeRecord record{id, next_version(), coding, length, {}};
+  std::vector<FragmentImage> images = RCFS_TRY(encode_fragments(pool_, record, payload));
+  for (const FragmentImage& image : images)
+    record.fragments.push_back({kNoMember, hash_bytes(image.head.bytes())});
+
+  // Roles rotate, to spread reads and parity. Members that are away cost the last nodes, which hold parity.
+  const std::vector<MemberId> targets = members_.place(coding.code.n, coding.fragment_size());
+  const std::uint64_t turn = record.holds_catalog() ? record.version.value : id.value;
+  std::vector<FragmentWrite> writes;
+  writes.reserve(targets.size());
+  for (unsigned node = 0; node < targets.size(); ++node) {
+    writes.push_back({node, targets[(node + turn) % targets.size()], std::move(images[node])});
+  }
+  bool out_of_space = false;
+  const codec::NodeSet stored = put(record, std::move(writes), out_of_space);
+
+  Status outcome = members_.check_writable();
+  if (outcome && out_of_space) {
+    outcome = fail(std::errc::no_space_on_device, "a member's disk is full; free some space on it");
+  }
+  if (outcome && stored.count() < coding.code.k) {
+    outcome = fail(std::errc::io_error, "only {} members took a stripe that needs {}", stored.count(),
+                   coding.code.k);
+  }
+  if (outcome) return record;
+  remove(objects_of(record));
+  return std::unexpected(outcome.error());
+}
+
+Result<StripeRecord> StripeStore::write_mirrored(Bytes bytes, unsigned losses) {
+  if (bytes.size() > kLargestCatalogBody) {
+    return fail(std::errc::file_too_large, "a catalog file of {} bytes is too large", bytes.size());
+  }
+  const auto members = static_cast<unsigned>(attendance_of(members_.snapshot()).total);
+  const unsigned copies = std::min({losses + 2, members, codec::kMaxNodes});
+  const Coding coding = Coding::fitting({codec::CodeKind::mirror, copies, 1, 1}, bytes.size());
+  const Buffer payload = Buffer::zeroed(coding.capacity());
+  std::ranges::copy(bytes, payload.data());
+  return write(StripeId{}, coding, payload, bytes.size());
+}
+
+codec::NodeSet StripeStore::put(StripeRecord& record, std::vector<FragmentWrite> writes, bool& out_of_space) {
+  const std::uint64_t size = record.coding.fragment_size();
+  std::vector<MemberId> taken = record.holders();
+  for (const FragmentWrite& write : writes) taken.push_back(write.target);
+  codec::NodeSet stored;
+  codec::NodeSet met_full_disk;
+  while (!writes.empty()) {
+    std::vector<Pending<void>> puts;
+    for (const FragmentWrite& write : writes) {
+      const Members::Link link = members_.link(write.target);
+      puts.push_back(link.online ? link.backend->put(record.object(write.node), write.image.parts())
+                                 : Pending<void>::finished(fail(std::errc::io_error, "it is out of reach")));
+    }
+    const Deadline deadline = members_.deadline();
+    std::vector<FragmentWrite> again;
+    for (std::size_t i = 0; i < writes.size(); ++i) {
+      FragmentWrite& write = writes[i];
+      const Status outcome = puts[i].wait(deadline);
+      members_.wrote(write.target, size, outcome);
+      if (outcome) {
+        record.fragments[write.node].holder = write.target;
+        stored.set(write.node);
+        continue;
+      }
+      if (outcome.error().code == std::errc::no_space_on_device) met_full_disk.set(write.node);
+      for (const MemberId other : members_.place(1, size, taken)) {
+        taken.push_back(other);
+        again.push_back({write.node, other, std::move(write.image)});
+      }
+    }
+    writes = std::move(again);
+  }
+  out_of_space = (met_full_disk & ~stored).any();
+  return stored;
+}
+
+Result<std::vector<Buffer>> StripeStore::read(const StripeRecord& record, PayloadOffset offset,
+                                              std::uint64_t length) {
+  StripeReader reader = RCFS_TRY(StripeReader::open(*this, record, StripeReader::Manner::prompt));
+  Result<std::vector<Buffer>> bytes = reader.read_payload(offset, length);
+  if (reader.damaged().any() && note_damaged(record)) blame(record, reader.damaged());
+  return bytes;
+}
+
+void StripeStore::blame(const StripeRecord& record, codec::NodeSet nodes) {
+  for (unsigned node = 0; node < record.fragments.size(); ++node) {
+    if (!nodes[node]) continue;
+    const MemberId holder = record.fragments[node].holder;
+    members_.update(holder, [](Member& member) { ++member.entry.errors; });
+    log_event(
+        Severity::warning,
+        fmt::format("{}: fragment {} of {} is damaged", members_.location(holder), node,
+                    record.holds_catalog() ? "a catalog stripe" : fmt::format("stripe {}", record.id.value)));
+  }
+}
+
+void StripeStore::remove(std::span<const StoredObject> objects) {
+  std::map<MemberId, std::vector<ObjectName>> names;
+  for (const StoredObject& object : objects) names[object.member].push_back(object.name);
+  // Each request must fit the I/O timeout on a slow disk.
+  constexpr std::size_t kMostAtOnce = 64;
+  while (!names.empty()) {
+    std::vector<std::pair<MemberId, Pending<void>>> removals;
+    for (auto& [member, left] : names) {
+      const Members::Link link = members_.link(member);
+      const std::size_t keep = link.online ? subtract_or_zero(left.size(), kMostAtOnce) : 0;
+      if (link.online) {
+        removals.emplace_back(member,
+                              link.backend->remove({left.begin() + std::ptrdiff_t(keep), left.end()}));
+      }
+      left.resize(keep);
+    }
+    std::erase_if(names, [](const auto& entry) { return entry.second.empty(); });
+    const Deadline deadline = members_.deadline();
+    for (auto& [id, removal] : removals) {
+      const Status removed = removal.wait(deadline);
+      if (removed) continue;
+      if (removed.error().code == std::errc::timed_out) members_.fail(id, removed.error());
+      members_.update(id, [](Member& member) { member.suspect = member.entry.needs_audit = true; });
+    }
+  }
+}
+
+std::set<StripeStore::StripeName> StripeStore::take_damaged() {
+  const std::scoped_lock lock(mutex_);
+  return std::exchange(damaged_, {});
+}
+
+bool StripeStore::note_damaged(const StripeRecord& record) {
+  const std::scoped_lock lock(mutex_);
+  return damaged_.size() < kMostDamagedNoted && damaged_.emplace(record.id, record.version).second;
+}
+
+Buffer StripeStore::find_head(std::uint64_t head_hash) {
+  const std::scoped_lock lock(mutex_);
+  const Buffer* head = heads_.find(head_hash);
+  return head != nullptr ? *head : Buffer{};
+}
+
+void StripeStore::keep_head(std::uint64_t head_hash, const Buffer& head) {
+  const std::scoped_lock lock(mutex_);
+  heads_.insert(head_hash, head, head.size() + kBlockSize);  // alignment wastes up to a block
+}
+
+}  // namespace rcfs
