@@ -70,6 +70,11 @@ class Daemon {
     options.flags.read_only = !volume_.pool().writable();
     session_ = RCFS_TRY(fuse::Session::mount(tree, options));
     log_warnings(status.warnings);
+    for (const MemberStatus& member : status.members) {
+      if (member.state == MemberState::online) continue;
+      log_event(Severity::warning, fmt::format("{} is {}{}{}", member.path, name_of(member.state),
+                                               member.problem.empty() ? "" : ": ", member.problem));
+    }
     if (status.state != PoolState::healthy) {
       log_event(Severity::warning, fmt::format("{}; 'rcfs status' says what to do", verdict(status)));
     }

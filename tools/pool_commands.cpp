@@ -26,9 +26,7 @@ Result<std::optional<fuse::Mount>> find_mount(const std::vector<std::string>& po
   if (pool.size() == 1) {
     if (auto mount = RCFS_TRY(fuse::mount_at(pool.front()))) return mount;
   }
-  // Resolving links would wait for a disk that hangs, so that comes second.
-  std::optional<Holder> holder = RCFS_TRY(find_holder(pool));
-  if (!holder) holder = RCFS_TRY(find_holder(with_real_paths(pool)));
+  const std::optional<Holder> holder = RCFS_TRY(find_holder(pool));
   return holder ? holder->mount : std::nullopt;
 }
 
@@ -52,9 +50,13 @@ Result<Outcome> run_job(const std::vector<std::string>& pool, Mode mode, const c
   return volume.close_after(std::move(outcome));
 }
 
-Mode mode_for(const RepairOptions& options) {
-  if (options.dry_run) return Mode::read_only;
-  return options.spare || !options.onto.empty() ? Mode::write_degraded : Mode::write_if_quorate;
+// Opening a pool for writing starts a new epoch on its members, and a request that is refused must not.
+Status rehearse(const RepairCommand& command) {
+  RepairOptions options = command.options;
+  options.dry_run = true;
+  Volume volume = RCFS_TRY(open_as(command.pool, Mode::read_only));
+  RCFS_TRY(volume.close_after(volume.pool().repair(options)));
+  return {};
 }
 
 }  // namespace
@@ -81,13 +83,17 @@ Result<ExitCode> run(const ScrubCommand& command) {
 }
 
 Result<ExitCode> run(const RepairCommand& command) {
+  Mode mode = command.options.dry_run ? Mode::read_only : Mode::write_if_quorate;
+  if (!command.options.dry_run && (command.options.spare || !command.options.onto.empty())) {
+    RCFS_TRY(rehearse(command));
+    mode = Mode::write_degraded;
+  }
   const auto job = [&](Volume& volume, ProgressHandler progress) {
     RepairOptions options = command.options;
     options.progress = std::move(progress);
     return repair(volume, options);
   };
-  const auto outcome =
-      RCFS_TRY(run_job<RepairOutcome>(command.pool, mode_for(command.options), "repair", job));
+  const auto outcome = RCFS_TRY(run_job<RepairOutcome>(command.pool, mode, "repair", job));
   RCFS_TRY(print(command.format == Format::json ? repair_json(outcome) : repair_text(outcome)));
   return outcome.after.exit_code();
 }

@@ -25,6 +25,23 @@ bool is_credible(const fuse::Mount& mount, const std::string& backend) {
   return ::stat(backend.c_str(), &status) == 0 && status.st_uid == mount.owner;
 }
 
+Result<std::optional<Holder>> find_by_spelling(const std::vector<std::string>& backends) {
+  const std::vector<std::string> names = RCFS_TRY(claimed_names(kNamePrefix));
+  const std::vector<fuse::Mount> mounts = RCFS_TRY(fuse::list_mounts());
+  std::optional<Holder> holder;
+  for (const std::string& backend : backends) {
+    const std::string suffix = RCFS_TRY(suffix_for(backend));
+    for (const std::string& name : names) {
+      if (!name.ends_with(suffix)) continue;
+      holder.emplace();
+      for (const fuse::Mount& mount : mounts) {
+        if (name == mount.source + suffix && is_credible(mount, backend)) return Holder{mount};
+      }
+    }
+  }
+  return holder;
+}
+
 }  // namespace
 
 std::string new_daemon_name(PoolId pool) {
@@ -43,29 +60,14 @@ Result<std::vector<FileDescriptor>> announce_backends(const std::string& daemon,
 }
 
 Result<std::optional<Holder>> find_holder(const std::vector<std::string>& backends) {
-  const std::vector<std::string> names = RCFS_TRY(claimed_names(kNamePrefix));
-  const std::vector<fuse::Mount> mounts = RCFS_TRY(fuse::list_mounts());
-  std::optional<Holder> holder;
+  if (auto holder = RCFS_TRY(find_by_spelling(backends))) return holder;
+  std::vector<std::string> real_paths;
   for (const std::string& backend : backends) {
-    const std::string suffix = RCFS_TRY(suffix_for(backend));
-    for (const std::string& name : names) {
-      if (!name.ends_with(suffix)) continue;
-      holder.emplace();
-      for (const fuse::Mount& mount : mounts) {
-        if (name == mount.source + suffix && is_credible(mount, backend)) return Holder{mount};
-      }
-    }
-  }
-  return holder;
-}
-
-std::vector<std::string> with_real_paths(std::vector<std::string> backends) {
-  for (std::size_t index = 0, given = backends.size(); index < given; ++index) {
     std::error_code absent;
-    const std::filesystem::path real = std::filesystem::canonical(backends[index], absent);
-    if (!absent) backends.push_back(real);
+    const std::filesystem::path real = std::filesystem::canonical(backend, absent);
+    if (!absent) real_paths.push_back(real);
   }
-  return backends;
+  return find_by_spelling(real_paths);
 }
 
 Result<std::string> absolute_location(const std::string& location) {

@@ -25,12 +25,9 @@ struct Holder {
   std::optional<fuse::Mount> mount;
 };
 
-// The daemon that has announced one of these backends, spelled as it is here. Touches no backend, unless the
-// mount is another user's: it counts only if that user owns the backend.
+// The daemon that has announced one of these backends. Another user's mount counts only if that user owns the
+// backend. Otherwise no backend is touched if one is spelled as the daemon has it, so a disk may hang.
 Result<std::optional<Holder>> find_holder(const std::vector<std::string>& backends);
-
-// Adds the backends' other spellings, with symbolic links resolved.
-std::vector<std::string> with_real_paths(std::vector<std::string> backends);
 
 // A path that means the same from any directory. A URL stays as it is.
 Result<std::string> absolute_location(const std::string& location);

@@ -77,6 +77,7 @@ ProgressHandler ProgressBar::handler() {
 }
 
 void ProgressBar::update(Progress progress) {
+  if (progress.total_bytes == 0) return;
   const Clock::time_point now = Clock::now();
   latest_ = progress;
   if (!first_done_) {
@@ -84,7 +85,7 @@ void ProgressBar::update(Progress progress) {
     started_ = now;
     next_draw_ = terminal_ ? now : now + kLineInterval;
   }
-  if (now < next_draw_ || progress.total_bytes == 0) return;
+  if (now < next_draw_) return;
   next_draw_ = now + (terminal_ ? kBarInterval : kLineInterval);
   draw();
 }

@@ -26,7 +26,7 @@ std::string aftermath_text(const Aftermath& after) {
 }
 
 std::string member_table(const PoolStatus& status) {
-  constexpr std::string_view kRow = "{:>4}  {:<10}  {:>9}  {:>6}  {}{}\n";
+  constexpr std::string_view kRow = "{:>10}  {:<10}  {:>9}  {:>6}  {}{}\n";
   std::string text = fmt::format(kRow, "ID", "STATE", "USED", "ERRORS", "BACKEND", "");
   for (const MemberStatus& member : status.members) {
     text += fmt::format(kRow, member.id.value, name_of(member.state), format_size(member.used_bytes),

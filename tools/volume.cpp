@@ -18,7 +18,7 @@ class LockWait {
   bool pause() {
     const Clock::time_point now = Clock::now();
     if (!started_) started_ = now;
-    const auto holder = find_holder(with_real_paths(backends_));
+    const auto holder = find_holder(backends_);
     if (holder && *holder) {
       mount_ = (*holder)->mount;
       if (mount_) return false;

@@ -1,0 +1,15 @@
+find_package(nlohmann_json REQUIRED)
+
+rcfs_layer(rcfs_mount_support files.cpp json.cpp test_pool.cpp)
+target_link_libraries(rcfs_mount_support PUBLIC rcfs_fuse rcfs_test_support PRIVATE nlohmann_json::nlohmann_json)
+target_compile_definitions(rcfs_mount_support PRIVATE
+  RCFS_PROGRAM="$<TARGET_FILE:rcfs>" RCFS_REPAIR_PROGRAM="$<TARGET_FILE:rcfs-repair>")
+
+rcfs_test(mount_test LABEL mount
+  SOURCES bad_input_test.cpp daemon_test.cpp file_test.cpp report_test.cpp survival_test.cpp
+  LIBRARIES rcfs_mount_support)
+add_dependencies(mount_test rcfs rcfs-repair)
+
+# Loop devices and mount namespaces.
+rcfs_test(root_mount_test LABEL root SOURCES disk_test.cpp namespace_test.cpp LIBRARIES rcfs_mount_support)
+add_dependencies(root_mount_test rcfs rcfs-repair)

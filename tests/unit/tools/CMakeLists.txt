@@ -1,0 +1,1 @@
+rcfs_test(tools_test LABEL unit SOURCES arguments_test.cpp control_test.cpp output_test.cpp LIBRARIES rcfs_tools)

@@ -1,0 +1,247 @@
+// Surroundings that a test can only arrange in a mount namespace of its own.
+#include <mntent.h>
+#include <sched.h>
+#include <sys/mount.h>
+#include <sys/sysmacros.h>
+
+#include <csignal>
+
+#include "rcfs/base/types.h"
+#include "rcfs/tests/mount/test_pool.h"
+#include "rcfs/tests/support/system_call.h"
+
+namespace rcfs::test {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr uid_t kNobody = 65534;
+
+Words as_user(uid_t user) {
+  return {"setpriv", fmt::format("--reuid={}", user), fmt::format("--regid={}", user), "--clear-groups"};
+}
+
+// For its lifetime, what this thread and its children mount is theirs alone.
+class PrivateMounts {
+ public:
+  PrivateMounts() : outer_(open_file("/proc/thread-self/ns/mnt", O_RDONLY)) {
+    checked(::unshare(CLONE_NEWNS), "unshare");
+    checked(::mount(nullptr, "/", nullptr, MS_REC | MS_PRIVATE, nullptr), "mount");
+  }
+  ~PrivateMounts() { EXPECT_EQ(::setns(outer_.get(), CLONE_NEWNS), 0); }
+  PrivateMounts(const PrivateMounts&) = delete;
+  PrivateMounts& operator=(const PrivateMounts&) = delete;
+
+ private:
+  FileDescriptor outer_;
+};
+
+class Surroundings : public ::testing::Test {
+ protected:
+  // Our copies of the mounts of tests that run beside this one would keep those alive.
+  Surroundings() {
+    Paths copies;
+    FILE* const table = ::setmntent("/proc/thread-self/mounts", "re");
+    while (const mntent* entry = ::getmntent(table)) {
+      if (std::string_view(entry->mnt_dir).contains("/rcfs-test-")) copies.emplace_back(entry->mnt_dir);
+    }
+    ::endmntent(table);
+    for (const Path& copy : copies) ::umount2(copy.c_str(), MNT_DETACH);
+  }
+
+  ~Surroundings() override {
+    for (const Path& path : mounts_) ::umount2(path.c_str(), MNT_DETACH);
+  }
+
+  void mount_tmpfs(const Path& path, const char* options, unsigned long flags = 0) {
+    fs::create_directories(path);
+    checked(::mount("tmpfs", path.c_str(), "tmpfs", flags, options), path.c_str());
+    mounts_.push_back(path);
+  }
+
+  // Covers /dev/fuse with a node of our own.
+  void set_fuse_device_mode(fs::perms mode) {
+    const Path node = pool.scratch() / "devices/fuse";
+    mount_tmpfs(node.parent_path(), "size=1m");
+    checked(::mknod(node.c_str(), S_IFCHR, stat_of("/dev/fuse").st_rdev), "mknod");
+    fs::permissions(node, mode);
+    checked(::mount(node.c_str(), "/dev/fuse", nullptr, MS_BIND, nullptr), "mount");
+  }
+
+  // The build may lie where that user cannot reach.
+  void act_as_nobody() {
+    pool.programs = pool.scratch();
+    for (const Path& program : {kRcfs, kRcfsRepair}) fs::copy(program, pool.programs);
+    fs::permissions(pool.scratch(), fs::perms(0755));
+    for (const Path& path : {pool.scratch(), pool.mountpoint()})
+      checked(::chown(path.c_str(), kNobody, kNobody), "chown");
+    pool.launcher = as_user(kNobody);
+  }
+
+  PrivateMounts private_mounts;
+  TestPool pool;
+
+ private:
+  Paths mounts_;
+};
+
+TEST_F(Surroundings, AnOrdinaryUserDoesEverything) {
+  set_fuse_device_mode(fs::perms(0666));
+  act_as_nobody();
+  pool.create();
+  pool.mount();
+  const Path note = pool / "note";
+  ASSERT_TRUE(exited(pool.run({"sh", "-c", "echo mine >\"$0\"", note}), 0));
+  EXPECT_EQ(pool.run({"stat", "-c", "%u", pool.mountpoint(), note}).out, "65534\n65534\n");
+  EXPECT_EQ(pool.status().text("mountpoint"), pool.mountpoint());
+  EXPECT_TRUE(
+      exited(pool.run({"env", "-C", pool.mountpoint(), pool.programs / "rcfs", "unmount", "."}), 1, "busy"));
+  pool.unmount();
+
+  pool.destroy(0);
+  ASSERT_TRUE(exited(pool.repair({pool.backends, "--onto", pool.backends[0]}), 0));
+  pool.mount();
+  EXPECT_EQ(pool.signal_daemon(SIGTERM), 0);
+  EXPECT_FALSE(pool.mounted());
+  pool.mount();
+  pool.signal_daemon(SIGKILL);
+  pool.mount();
+  EXPECT_EQ(pool.run({"cat", note}).out, "mine\n");
+
+  pool.launcher = as_user(kNobody - 1);
+  EXPECT_TRUE(exited(pool.rcfs({"status", pool.mountpoint()}), 1, "only root and the user who mounted it"));
+  EXPECT_TRUE(exited(pool.rcfs({"unmount", pool.mountpoint()}), 1, "only root and the user who mounted it"));
+  pool.launcher = {};
+  EXPECT_EQ(pool.status().text("mountpoint"), pool.mountpoint());
+  pool.unmount();
+}
+
+TEST_F(Surroundings, WhatAUserMayNotDoChangesNothing) {
+  act_as_nobody();
+  fs::create_directory(pool.backends[2]);
+  auto before = fingerprint(pool.backends);
+  EXPECT_TRUE(exited(pool.rcfs({"create", pool.backends}), 1, {pool.backends[2], "Permission denied"}));
+  EXPECT_EQ(fingerprint(pool.backends), before);
+
+  pool.destroy(2);
+  pool.create();
+  before = fingerprint(pool.backends);
+  set_fuse_device_mode(fs::perms(0600));
+  EXPECT_TRUE(
+      exited(pool.rcfs({"mount", pool.backends, pool.mountpoint()}), 1, {"/dev/fuse", "Permission denied"}));
+  fs::permissions(pool.scratch() / "devices/fuse", fs::perms(0666));
+  const Path roots = pool.scratch() / "root's";
+  fs::create_directory(roots);
+  EXPECT_TRUE(exited(pool.rcfs({"mount", pool.backends, roots}), 1, {roots, "Permission denied"}));
+  checked(::mount("/dev/null", "/etc/fuse.conf", nullptr, MS_BIND, nullptr), "mount");
+  EXPECT_TRUE(exited(pool.rcfs({"mount", "-o", "allow_other", pool.backends, pool.mountpoint()}), 1,
+                     "user_allow_other"));
+  EXPECT_EQ(fingerprint(pool.backends), before);
+}
+
+TEST_F(Surroundings, WithAllowOtherTheKernelChecksPermissions) {
+  pool.create();
+  pool.mount("allow_other,suid");
+  fs::permissions(pool.scratch(), fs::perms(0755));
+  write_file(pool / "secret", "root's");
+  fs::permissions(pool / "secret", fs::perms(0600));
+  write_file(pool / "setuid", "a program");
+  fs::permissions(pool / "setuid", fs::perms(04777));
+  write_file(pool / "given", "nobody's");
+  checked(::chown((pool / "given").c_str(), kNobody, 7), "chown");
+  fs::permissions(pool / "given", fs::perms(0600));
+  pool.remount("allow_other,suid");
+
+  pool.launcher = as_user(kNobody);
+  EXPECT_TRUE(exited(pool.run({"cat", pool / "secret"}), 1, "Permission denied"));
+  EXPECT_EQ(pool.run({"cat", pool / "given"}).out, "nobody's");
+  EXPECT_TRUE(exited(pool.run({"sh", "-c", ": >\"$0\"", pool / "setuid"}), 0));
+  EXPECT_EQ(stat_of(pool / "setuid").st_mode & 07777U, 0777U);
+  EXPECT_EQ(stat_of(pool / "given").st_gid, 7U);
+}
+
+TEST_F(Surroundings, NoFuseDevice) {
+  pool.create();
+  const auto before = fingerprint(pool.backends);
+  const dev_t null = stat_of("/dev/null").st_rdev;
+  mount_tmpfs("/dev", "size=1m");
+  checked(::mknod("/dev/null", S_IFCHR | 0666, null), "mknod");
+  EXPECT_TRUE(exited(pool.rcfs({"mount", pool.backends, pool.mountpoint()}), 1, {"/dev/fuse", "modprobe"}));
+  EXPECT_EQ(fingerprint(pool.backends), before);
+}
+
+TEST_F(Surroundings, ABackendThatCannotBeWritten) {
+  mount_tmpfs(pool.backends[5], "size=256m", MS_RDONLY);
+  const auto before = fingerprint(pool.backends);
+  EXPECT_TRUE(exited(pool.rcfs({"create", pool.backends}), 1, {pool.backends[5], "Read-only"}));
+  EXPECT_EQ(fingerprint(pool.backends), before);
+}
+
+TEST_F(Surroundings, BackendsOnTmpfsAndAReplacementThatIsTooSmall) {
+  for (const Path& backend : pool.backends) mount_tmpfs(backend, "size=256m");
+  pool.create();
+  const FileSet files = FileSet().add_small(200).add("large", 60 * kMiB);
+  pool.fill(files);
+
+  pool.backends[0] = pool.scratch() / "small";
+  mount_tmpfs(pool.backends[0], "size=8m");
+  const auto before = fingerprint(pool.backends);
+  EXPECT_TRUE(
+      exited(pool.repair({pool.backends, "--onto", pool.backends[0]}), 1, {pool.backends[0], "too small"}));
+  EXPECT_EQ(fingerprint(pool.backends), before);
+
+  pool.backends[0] = pool.scratch() / "large";
+  mount_tmpfs(pool.backends[0], "size=256m");
+  ASSERT_TRUE(exited(pool.repair({pool.backends, "--onto", pool.backends[0]}), 0));
+  pool.backends.resize(4);
+  EXPECT_TRUE(pool.serves(files));
+}
+
+TEST_F(Surroundings, UnmountEndsTheDaemonThoughAnotherNamespaceHasACopy) {
+  pool.create();
+  pool.mount("commit=3600");
+  write_file(pool / "note", "kept");
+  ChildProcess holder({"unshare", "--mount", "sh", "-c", "echo ready; exec sleep 60"});
+  ASSERT_TRUE(eventually([&] { return !holder.out().empty(); }));
+  pool.unmount();
+  EXPECT_EQ(pool.await_daemon(), 0);
+  pool.mount();
+  EXPECT_EQ(read_file(pool / "note"), "kept");
+}
+
+TEST_F(Surroundings, UnmountNamesABindMountThatKeepsThePool) {
+  pool.create();
+  pool.mount();
+  const Path bound = pool.scratch() / "bound";
+  fs::create_directory(bound);
+  checked(::mount(pool.mountpoint().c_str(), bound.c_str(), nullptr, MS_BIND, nullptr), "mount");
+  EXPECT_TRUE(exited(pool.rcfs({"unmount", pool.mountpoint()}), 1, {"still mounted", bound}));
+  write_file(bound / "note", "still served");
+  EXPECT_TRUE(exited(pool.rcfs({"unmount", bound}), 0));
+}
+
+TEST_F(Surroundings, RootGetsMoreReadAheadAndHandlesOutlastTheDaemon) {
+  pool.create();
+  pool.mount();
+  const dev_t device = stat_of(pool.mountpoint()).st_dev;
+  EXPECT_EQ(read_file(fmt::format("/sys/class/bdi/{}:{}/read_ahead_kb", major(device), minor(device))),
+            "1024\n");
+
+  // As an NFS server keeps them.
+  fs::create_directories(pool / "outer/inner");
+  write_file(pool / "outer/inner/note", "found by handle");
+  std::vector<std::uint64_t> storage(MAX_HANDLE_SZ);
+  auto* const handle = reinterpret_cast<file_handle*>(storage.data());
+  handle->handle_bytes = MAX_HANDLE_SZ;
+  int mount_id = 0;
+  checked(::name_to_handle_at(AT_FDCWD, (pool / "outer/inner").c_str(), handle, &mount_id, 0),
+          "name_to_handle_at");
+  pool.remount();
+  const FileDescriptor directory(
+      checked(::open_by_handle_at(open_file(pool.mountpoint(), O_RDONLY).get(), handle, O_RDONLY),
+              "open_by_handle_at"));
+  EXPECT_EQ(read_file(fmt::format("/proc/self/fd/{}/../inner/note", directory.get())), "found by handle");
+}
+
+}  // namespace
+}  // namespace rcfs::test
