@@ -227,6 +227,7 @@ class Assembler {
     member.entry.errors += sighting->damaged_slots;
     member.device = sighting->candidate.survey->device;
     member.identity = sighting->candidate.survey->identity;
+    member.rolled_back = is_rolled_back(*sighting->slot, entry);
     member.slot_sequence = sighting->slot->sequence;
     member.next_slot = static_cast<std::uint16_t>(1 - sighting->slot_index);
     return member;

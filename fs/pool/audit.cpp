@@ -157,7 +157,10 @@ Result<std::uint64_t> audit_members(PoolCore& core, AuditScope scope, const std:
   if (chosen.empty()) return 0;
   const auto mark = [&](bool needed) {
     for (const Members::Link& link : chosen) {
-      core.members.update(link.id, [needed](Member& member) { member.entry.needs_audit = needed; });
+      core.members.update(link.id, [needed](Member& member) {
+        member.entry.needs_audit = needed;
+        member.rolled_back &= needed;
+      });
     }
   };
   // Cleared first, since a removal that fails meanwhile sets it again. A crash sets it for every member.

@@ -14,6 +14,7 @@ MemberState state_of(const Member& member, const Tally& tally) {
   if (member.backend == nullptr) return MemberState::missing;
   if (member.failed) return MemberState::failed;
   if (member.entry.rebuilding) return MemberState::rebuilding;
+  if (member.rolled_back) return MemberState::stale;
   return member.entry.behind && tally.vacant_bytes > 0 ? MemberState::stale : MemberState::online;
 }
 
@@ -75,7 +76,10 @@ Result<Tally> tally_stripes(PoolCore& core, const Roster& roster) {
 PoolStatus assess(PoolCore& core) {
   core.members.probe(std::min(kProbePatience, core.members.io_timeout() / 2));
   const std::vector<Member> members = core.members.snapshot();
-  const Roster roster = Roster::of(members);
+  Roster roster = Roster::of(members);
+  for (const Member& member : members) {
+    if (member.rolled_back) roster.online.erase(member.entry.id);
+  }
   const unsigned losses = core.full.losses();
 
   PoolStatus status;
@@ -103,7 +107,7 @@ PoolStatus assess(PoolCore& core) {
   }
 
   const int spare = spare_members(core.committer.root(), roster, tally);
-  if (!lost || core.journal_lost || roster.staying.size() - roster.online.size() > losses) {
+  if (!lost || core.journal_lost || attendance_of(members).away() > losses) {
     status.state = PoolState::unavailable;
   } else if (*lost || spare < 0) {
     status.state = *lost ? PoolState::damaged : PoolState::unavailable;

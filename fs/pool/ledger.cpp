@@ -119,7 +119,7 @@ Result<std::vector<StripeUse>> Ledger::sparsest(std::size_t most) {
     return found.size() < most;
   };
   if (most > 0) RCFS_TRY(records_.scan(key(Table::sparse), ledger::limit(Table::sparse), visit));
-  std::ranges::stable_sort(found, {}, &StripeUse::live);
+  std::ranges::sort(found, {}, [](const StripeUse& use) { return std::pair(use.live, use.id); });
   return found;
 }
 

@@ -27,6 +27,13 @@ bool has_writes_unknown_to(const RootSlot& theirs, const Root& ours) {
   });
 }
 
+// It may have missed the last root that was sent to it, but neither the one before nor that epoch's claim.
+bool is_rolled_back(const RootSlot& slot, const MemberEntry& entry) {
+  const Stamp& sent = entry.last_sent;
+  if (slot.claimed != sent.epoch) return slot.claimed < sent.epoch;
+  return slot.root.stamp.same_epoch(sent) && slot.root.stamp.generation + 1 < sent.generation;
+}
+
 std::optional<std::size_t> choose_root(std::span<const RootSlot* const> slots) {
   std::optional<std::size_t> best;
   for (std::size_t i = 0; i < slots.size(); ++i) {

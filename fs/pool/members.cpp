@@ -117,8 +117,8 @@ std::vector<MemberId> Members::place(std::size_t count, std::uint64_t bytes,
     if (member.online() && std::ranges::find(taken, member.entry.id) == taken.end())
       chosen.push_back(&member);
   }
-  std::ranges::stable_sort(chosen, std::greater{}, [bytes](const Member* member) {
-    return std::pair(member->entry.rebuilding && member->available >= bytes, member->available);
+  std::ranges::sort(chosen, std::greater{}, [bytes](const Member* member) {
+    return std::tuple(member->entry.rebuilding && member->available >= bytes, member->available, member);
   });
   chosen.resize(std::min(count, chosen.size()));
   std::ranges::sort(chosen);

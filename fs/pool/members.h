@@ -20,6 +20,9 @@ struct Member {
   bool hung = false;     // is not read either
   bool suspect = false;  // a read was slow or failed, and it has not been examined since
 
+  // It is an older copy of itself, such as a restored backup, so it lacks fragments that the records give it.
+  bool rolled_back = false;
+
   std::uint64_t slot_sequence = 0;
   std::uint16_t next_slot = 0;
 

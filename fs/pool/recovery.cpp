@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "rcfs/fs/pool/assembly.h"
+#include "rcfs/fs/pool/audit.h"
 #include "rcfs/fs/pool/journal_reader.h"
 #include "rcfs/fs/pool/pool_core.h"
 #include "rcfs/fs/pool/sizing.h"
@@ -97,11 +98,14 @@ Status start_epoch(PoolCore& core, const Assembly& assembly, Mode mode) {
   if (waived) core.members.waive_quorum();
   RCFS_TRY(core.members.check_writable());
   // After a crash, objects that were being written or removed are left over.
-  if (assembly.root.journal || assembly.highest_claim > assembly.root.stamp.epoch) {
-    core.members.update([](std::vector<Member>& members) {
-      for (Member& member : members) member.entry.needs_audit = true;
-    });
-  }
+  const bool crashed = assembly.root.journal || assembly.highest_claim > assembly.root.stamp.epoch;
+  bool any_rolled_back = false;
+  core.members.update([&](std::vector<Member>& members) {
+    for (Member& member : members) {
+      member.entry.needs_audit |= crashed || member.rolled_back;
+      any_rolled_back |= member.rolled_back;
+    }
+  });
   const EpochNumber epoch = assembly.highest_claim.next();
   core.committer.claim(epoch, waived);
   const Attendance attendance = attendance_of(core.members.snapshot());
@@ -111,6 +115,11 @@ Status start_epoch(PoolCore& core, const Assembly& assembly, Mode mode) {
   core.store.start_epoch(epoch);
   core.files->set_writable(true);
   core.slots_mended = assembly.damaged_slots;
+  RCFS_TRY(core.committer.commit(Committer::Depth::checkpoint));
+  if (!any_rolled_back) return {};
+  // The claim has hidden the rollback from later opens, so the records must learn of it now.
+  const std::scoped_lock job(core.job_mutex);
+  RCFS_TRY(audit_members(core, AuditScope::marked_members, [] { return true; }));
   return core.committer.commit(Committer::Depth::checkpoint);
 }
 

@@ -1,0 +1,46 @@
+// The least that can stand on a pool: named byte strings, and a copy of them to compare with.
+#pragma once
+
+#include <algorithm>
+#include <map>
+
+#include "rcfs/fs/pool/wire.h"
+#include "rcfs/tests/support/memory_pool.h"
+#include "rcfs/tests/support/random_bytes.h"
+#include "rcfs/tests/support/results.h"
+
+namespace rcfs::test {
+
+using Mode = OpenOptions::Mode;
+
+Result<std::vector<Location>> runs_of_blob(View& view, const std::string& name);
+// Replaces the blob, in one transaction.
+Status put_blob(Pool& pool, const std::string& name, std::string_view bytes);
+Status erase_blob(Pool& pool, const std::string& name);
+Result<std::string> read_run(Pool& pool, Location run);
+Result<std::string> get_blob(Pool& pool, const std::string& name);
+
+class Blobs {
+ public:
+  // Adds `count` blobs of random bytes, of sizes up to `largest`.
+  void add(Pool& pool, std::size_t count, std::size_t largest = 200 * kKiB);
+  // Passes if the pool holds exactly the blobs that were added.
+  [[nodiscard]] ::testing::AssertionResult are_in(Pool& pool) const;
+
+ private:
+  std::map<std::string, std::string> blobs_;
+};
+
+// Passes if each choice of `keep` disks among `disks` gives every blob.
+::testing::AssertionResult any_give_back(MemoryPool& memory, const std::vector<std::size_t>& disks,
+                                         std::size_t keep, const Blobs& blobs);
+
+std::vector<ObjectName> objects_of_kind(const MemoryDisk& disk, ObjectKind kind);
+
+// The disk that holds one fragment of a data stripe, and its name there.
+std::pair<MemoryDisk*, ObjectName> find_fragment(MemoryPool& memory, std::uint64_t stripe, unsigned node);
+
+// Every object of every disk, to see that nothing changed.
+std::map<std::pair<std::size_t, ObjectName>, std::string> contents_of(const MemoryPool& memory);
+
+}  // namespace rcfs::test
