@@ -29,8 +29,10 @@ Result<Conversation> converse(const fuse::Mount& mount, const Message& request) 
 
 // A daemon in another network namespace has no socket here, but still serves.
 bool shows_death(const fuse::Mount& mount, const Error& error) {
-  return (error.code == std::errc::connection_refused || error.code == std::errc::connection_reset) &&
-         !fuse::answers(mount);
+  using enum std::errc;
+  const bool unattended =
+      error.code == connection_refused || error.code == connection_reset || error.code == permission_denied;
+  return unattended && !fuse::answers(mount);
 }
 
 Result<Conversation> ask(const fuse::Mount& mount, const Message& request) {

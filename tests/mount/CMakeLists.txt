@@ -11,5 +11,6 @@ rcfs_test(mount_test LABEL mount
 add_dependencies(mount_test rcfs rcfs-repair)
 
 # Loop devices and mount namespaces.
-rcfs_test(root_mount_test LABEL root SOURCES disk_test.cpp namespace_test.cpp LIBRARIES rcfs_mount_support)
+rcfs_test(root_mount_test LABEL root SOURCES disk_test.cpp namespace_test.cpp
+  LIBRARIES rcfs_mount_support rcfs_tools)
 add_dependencies(root_mount_test rcfs rcfs-repair)

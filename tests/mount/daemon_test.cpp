@@ -174,6 +174,28 @@ TEST_F(Daemon, InTheForegroundEventsGoToStderr) {
   EXPECT_TRUE(exited(daemon.wait(), 0, pool.backends[4]));
 }
 
+// A backend on a filesystem whose daemon is stopped blocks even a look at its path.
+TEST_F(Daemon, AnswersWhileABackendBlocksEveryCall) {
+  pool.mount();
+  TestPool upper;
+  upper.backends[5] = pool / "disk";
+  upper.create_small();
+  upper.mount("timeout=2");
+  files.write_to(upper / "before");
+  upper.remount("timeout=2");
+
+  ::kill(pool.daemon(), SIGSTOP);
+  EXPECT_EQ(upper.status().text("mountpoint"), upper.mountpoint());
+  EXPECT_TRUE(files.found_in(upper / "before"));
+  files.write_to(upper / "after");
+  sync_file(upper.mountpoint());
+  EXPECT_EQ(upper.status().text("backends/5/state"), "failed");
+  EXPECT_TRUE(exited(upper.rcfs({"unmount", upper.mountpoint()}), 0));
+  ::kill(pool.daemon(), SIGCONT);
+  upper.mount();
+  EXPECT_TRUE(files.found_in(upper / "after"));
+}
+
 TEST_F(Daemon, ADegradedMountWarnsTheCaller) {
   pool.destroy(1);
   const ProcessResult result = pool.rcfs({"mount", pool.backends[0], pool.mountpoint()});

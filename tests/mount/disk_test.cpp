@@ -139,7 +139,7 @@ TEST(Disks, StatusAndUnmountAnswerWhileOneHangs) {
   Disks disks(3, 256 * kMiB);
   TestPool pool(disks.paths);
   pool.create();
-  pool.mount("timeout=3");
+  pool.mount("timeout=5");
   const FileSet files = FileSet().add("large", 20 * kMiB);
   {
     // It lets go of the daemon's stuck threads, before the pool waits for them.

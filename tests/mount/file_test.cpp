@@ -38,17 +38,6 @@ std::string attribute(const Path& path, const char* name) {
   return value;
 }
 
-// Owner and one named user rwx, group r-x, mask rwx, others nothing.
-std::string sample_acl() {
-  struct Entry {
-    std::uint16_t tag;
-    std::uint16_t permissions;
-    std::uint32_t id = ~0U;
-  };
-  const std::array<Entry, 5> entries{{{0x01, 7}, {0x02, 7, 1234}, {0x04, 5}, {0x10, 7}, {0x20, 0}}};
-  return std::string("\2\0\0\0", 4).append(reinterpret_cast<const char*>(entries.data()), sizeof entries);
-}
-
 TEST_F(Files, WritesAppendsAndTruncation) {
   std::string expected = random_bytes(1, 3 * kMiB);
   write_file(a, expected);

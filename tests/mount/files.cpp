@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <array>
 
 #include "rcfs/base/types.h"
 #include "rcfs/tests/support/random_bytes.h"
@@ -78,6 +79,16 @@ struct stat stat_of(const Path& path) {
   struct stat status = {};
   checked(::lstat(path.c_str(), &status), path.c_str());
   return status;
+}
+
+std::string sample_acl() {
+  struct Entry {
+    std::uint16_t tag;
+    std::uint16_t permissions;
+    std::uint32_t id = ~0U;
+  };
+  const std::array<Entry, 5> entries{{{0x01, 7}, {0x02, 7, 1234}, {0x04, 5}, {0x10, 7}, {0x20, 0}}};
+  return std::string("\2\0\0\0", 4).append(reinterpret_cast<const char*>(entries.data()), sizeof entries);
 }
 
 FileSet& FileSet::add_small(std::size_t count, std::size_t largest) {

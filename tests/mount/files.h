@@ -25,6 +25,9 @@ std::string read_file(const Path& path);
 void sync_file(const Path& path);
 struct stat stat_of(const Path& path);
 
+// An ACL as Linux encodes it: owner and one named user rwx, group r-x, mask rwx, others nothing.
+std::string sample_acl();
+
 // The errno of a system call, or 0 if it succeeded.
 int errno_of(auto answer) { return answer < 0 ? errno : 0; }
 

@@ -2,13 +2,18 @@
 #include <mntent.h>
 #include <sched.h>
 #include <sys/mount.h>
+#include <sys/socket.h>
 #include <sys/sysmacros.h>
+#include <sys/xattr.h>
 
 #include <csignal>
 
 #include "rcfs/base/types.h"
+#include "rcfs/fs/fuse/mounts.h"
 #include "rcfs/tests/mount/test_pool.h"
+#include "rcfs/tests/support/results.h"
 #include "rcfs/tests/support/system_call.h"
+#include "rcfs/tools/channel.h"
 
 namespace rcfs::test {
 namespace {
@@ -35,6 +40,15 @@ class PrivateMounts {
  private:
   FileDescriptor outer_;
 };
+
+// Runs `work` in this process, as that user.
+template <typename Work>
+auto as_nobody(const Work& work) {
+  checked(::seteuid(kNobody), "seteuid");
+  auto result = work();
+  checked(::seteuid(0), "seteuid");
+  return result;
+}
 
 class Surroundings : public ::testing::Test {
  protected:
@@ -158,6 +172,38 @@ TEST_F(Surroundings, WithAllowOtherTheKernelChecksPermissions) {
   EXPECT_TRUE(exited(pool.run({"sh", "-c", ": >\"$0\"", pool / "setuid"}), 0));
   EXPECT_EQ(stat_of(pool / "setuid").st_mode & 07777U, 0777U);
   EXPECT_EQ(stat_of(pool / "given").st_gid, 7U);
+}
+
+TEST_F(Surroundings, AnOutsiderSeesNoTrustedNamesAndLosesSetgidWithAnAcl) {
+  pool.create();
+  pool.mount("allow_other");
+  const FileDescriptor file = open_file(pool / "program", O_CREAT);
+  checked(::fchown(file.get(), kNobody, 54321), "fchown");
+  checked(::fchmod(file.get(), 02750), "fchmod");
+  checked(::fsetxattr(file.get(), "trusted.note", "", 0, 0), "fsetxattr");
+  const auto list = [&] { return ::flistxattr(file.get(), nullptr, 0); };
+  EXPECT_GT(list(), 0);
+  EXPECT_EQ(as_nobody(list), 0);
+
+  const std::string acl = sample_acl();
+  const auto set_acl = [&] {
+    return ::fsetxattr(file.get(), "system.posix_acl_access", acl.data(), acl.size(), 0);
+  };
+  ASSERT_EQ(set_acl(), 0);
+  EXPECT_EQ(stat_of(pool / "program").st_mode & 07777U, 02770U);
+  ASSERT_EQ(as_nobody(set_acl), 0);
+  EXPECT_EQ(stat_of(pool / "program").st_mode & 07777U, 0770U);
+}
+
+TEST_F(Surroundings, AnotherUserCannotAnswerForADaemonThatDied) {
+  pool.create();
+  pool.mount();
+  const std::string name = must(fuse::mount_at(pool.mountpoint()))->source;
+  pool.signal_daemon(SIGKILL);
+  const FileDescriptor socket = must(tools::claim_name(name));
+  ASSERT_EQ(as_nobody([&] { return ::listen(socket.get(), 8); }), 0);
+  EXPECT_TRUE(exited(pool.rcfs({"status", pool.mountpoint()}), 1, "its daemon has ended"));
+  EXPECT_TRUE(exited(pool.rcfs({"unmount", pool.mountpoint()}), 0, "cleared"));
 }
 
 TEST_F(Surroundings, NoFuseDevice) {
