@@ -2,6 +2,9 @@ find_package(GTest REQUIRED)
 include(GoogleTest)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
 
+# The tests that need no mount, which the sanitizers run.
+add_custom_target(unit_tests)
+
 # rcfs_test(name LABEL label SOURCES ... LIBRARIES ...): one GoogleTest program, each case a ctest test.
 function(rcfs_test name)
   cmake_parse_arguments(PARSE_ARGV 1 arg "" "LABEL" "SOURCES;LIBRARIES")
@@ -9,6 +12,9 @@ function(rcfs_test name)
   target_link_libraries(${name} PRIVATE ${arg_LIBRARIES} rcfs_test_support GTest::gtest_main)
   gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES
                        PROPERTIES LABELS ${arg_LABEL} TIMEOUT 600)
+  if(arg_LABEL MATCHES "unit|simulation")
+    add_dependencies(unit_tests ${name})
+  endif()
 endfunction()
 
 add_subdirectory(support)
