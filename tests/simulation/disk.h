@@ -1,0 +1,81 @@
+// Simulated disks as plain values, which are cheap to copy, and what a power cut or rot does to them.
+#pragma once
+
+#include <map>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "rcfs/backends/backend.h"
+#include "rcfs/tests/simulation/dice.h"
+
+namespace rcfs::simulation {
+
+// Bytes that never change, so that copies of a disk or a model share them.
+using Blob = std::shared_ptr<const std::string>;
+inline Blob make_blob(std::string bytes) { return std::make_shared<const std::string>(std::move(bytes)); }
+
+std::string describe(const ObjectName& name);
+
+// A `put` or a `write` that has been started.
+struct Write {
+  std::uint64_t serial = 0;
+  bool whole_object = false;
+  ObjectName name;
+  ObjectOffset offset;
+  Blob bytes;
+};
+
+// How much of a write reaches the disk.
+enum class Fate { lost, torn, whole };
+inline Fate any_fate(Dice& dice) { return static_cast<Fate>(dice.below(3)); }
+
+enum class Standing {
+  trusted,  // has been there, and has worked, since the pool was last healthy
+  faulty,   // may be away, stale or failing, in ways that the pool can see
+  lying,    // may hold other bytes than it has acknowledged
+};
+
+struct Disk {
+  std::uint64_t capacity = 0;
+  std::map<ObjectName, Blob> objects{};
+  std::map<ObjectName, Blob> removed{};  // a power cut may bring these back
+  std::vector<Write> in_flight{};
+  bool plugged = false;
+  std::uint64_t wipes = 0;
+  Standing standing = Standing::faulty;
+  // One call in so many fails, and one write in so many is acknowledged falsely. 0 for none.
+  std::uint64_t failure_odds = 0;
+  std::uint64_t lie_odds = 0;
+
+  [[nodiscard]] Survey::Contents contents() const;
+  [[nodiscard]] std::uint64_t available() const;
+  // Why a sound disk would refuse this write.
+  [[nodiscard]] Status admit(const Write& write) const;
+
+  void land(const Write& write, Fate fate, Dice& dice);
+  // The place of the write keeps its old bytes, and the new ones go nowhere or over some other object.
+  void mislay(const Write& write, Dice& dice);
+  void land_all_in_flight(Dice& dice);
+  void remove(const ObjectName& name);
+  void wipe();
+  // Flips a bit in an object, cuts it short or deletes it, and says which.
+  std::string rot(Dice& dice);
+  void cut_power(Dice& dice);
+};
+
+// The disks of one pool by location, and the budget that keeps their faults within what the code tolerates.
+struct Shelf {
+  std::map<std::string, Disk> disks;
+  unsigned faults_left = 0;  // how many trusted disks may still lose that standing
+
+  // Whether the disk may be given such a fault. If so, it is charged to the budget.
+  bool demote(Disk& disk, Standing standing);
+  [[nodiscard]] std::vector<std::string> locations() const;
+  [[nodiscard]] std::vector<std::string> trusted() const;
+  // No call fails or lies from now on. Damage that was done stays.
+  void calm(Dice& dice);
+  void cut_power(Dice& dice);
+};
+
+}  // namespace rcfs::simulation

@@ -1,0 +1,41 @@
+// A computer with a shelf of disks, and the backends through which a pool reaches them.
+//
+// The fault model, all of it within the contract in backend.h:
+//   - A write reaches its disk when it is waited on. Until then it is in flight, and a power cut leaves each
+//     write in flight lost, torn by sector or whole. A replaced object is never torn. Removals may be undone.
+//   - A failing disk answers any call with EIO or a timeout, and a write with ENOSPC too. The write may have
+//     landed in part or whole. After a timeout a write may land later, and a read may fill its buffer later.
+//   - A lying disk acknowledges writes that it drops or misdirects, and its objects rot.
+//   - A disk may be unplugged or wiped at any time, and may come back as it was.
+// Only disks that Shelf::demote has admitted fail, lie or leave, so no loss has an excuse.
+#pragma once
+
+#include <mutex>
+#include <vector>
+
+#include "rcfs/fs/pool/options.h"
+#include "rcfs/tests/simulation/disk.h"
+#include "rcfs/tests/simulation/verdict.h"
+
+namespace rcfs::simulation {
+
+// It must outlive its pools. Its owner uses the fields only between calls to them.
+struct Machine {
+  Machine(Shelf disks, Dice seeded, Trace listener)
+      : shelf(std::move(disks)), dice(seeded), trace(std::move(listener)) {}
+
+  // Without threads, and with this machine's disks and dice.
+  Environment environment();
+
+  Shelf shelf;
+  Dice dice;
+  Trace trace;
+  // The shelf as it was just after each call that changes a disk began.
+  std::vector<Shelf> cuts;
+  std::uint64_t changes = 0;  // counts those calls
+  bool feigned_full = false;  // a disk that had room has answered ENOSPC
+  std::vector<Buffer> late_reads;
+  std::mutex mutex;  // RocksDB calls from threads of its own
+};
+
+}  // namespace rcfs::simulation

@@ -1,0 +1,32 @@
+// A pool and its tree, opened as a user would open them, and the checks that need a mount of their own.
+#pragma once
+
+#include <memory>
+
+#include "rcfs/fs/pool/pool.h"
+#include "rcfs/tests/simulation/machine.h"
+#include "rcfs/tests/simulation/model.h"
+
+namespace rcfs::simulation {
+
+// Destroying it kills the process: nothing more is written.
+struct Mount {
+  std::unique_ptr<Pool> pool;
+  std::unique_ptr<Tree> tree;
+
+  // Names the disks in any order, with or without those that are away, or names just one.
+  static Result<std::unique_ptr<Mount>> open(Machine& machine, OpenOptions::Mode mode);
+  Status close() const;
+};
+
+// Requires a read-only mount to show a moment of the history and write nothing. Yields its status.
+PoolStatus check_read_only(Machine& machine, const History& history);
+
+// Cuts the power to a copy of the disks, takes away as many members as `status` says may be lost, and reads
+// everything. Members that have lied go first, since the pool cannot know of that.
+void check_tolerance(const Machine& machine, const PoolStatus& status, const History& history, Dice& dice);
+
+// Requires the disks of a closed pool to hold exactly what its records name, and those no inode but the model's.
+void check_nothing_leaked(Machine& machine, const Model& model);
+
+}  // namespace rcfs::simulation

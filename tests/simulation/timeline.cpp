@@ -1,0 +1,205 @@
+#include "rcfs/tests/simulation/timeline.h"
+
+namespace rcfs::simulation {
+namespace {
+
+using Mode = OpenOptions::Mode;
+
+// In the aftermath of a crash, the power is cut again at one in so many writes.
+constexpr std::uint64_t kNestedOdds = 80;
+constexpr unsigned kDeepest = 2;
+
+Trace indented(const Trace& trace, unsigned depth) {
+  if (!trace) return {};
+  return [trace, indent = std::string(std::size_t{4} * depth, ' ')](std::string_view line) {
+    trace(indent + std::string(line));
+  };
+}
+
+}  // namespace
+
+Timeline::Timeline(const Setting& setting, Shelf shelf, History history, Dice dice, unsigned depth)
+    : setting_(setting),
+      counts_(*setting.counts),
+      trace_(indented(setting.plan.trace, depth)),
+      depth_(depth),
+      dice_(dice),
+      branch_seed_(dice_.next()),
+      machine_(std::move(shelf), dice_.fork(), trace_),
+      history_(std::move(history)) {}
+
+// Makes a call, and then examines the crash points within it and just after it. Yields whether it succeeded
+// and the timeline went on from its end. If not, the mount may be gone.
+bool Timeline::act(std::string_view what, const std::function<Status()>& call, bool may_fill) {
+  if (!what.empty()) note(trace_, "{}", what);
+  const Status outcome = call();
+  if (!outcome) {
+    const std::string cause = describe(outcome.error());
+    note(trace_, "that failed: {}", cause);
+    require(is_excused(outcome.error(), may_fill), "{} failed: {}", what.empty() ? "an operation" : what, cause);
+  }
+  const std::vector<Shelf> cuts = std::exchange(machine_.cuts, {});
+  const std::shared_ptr<const Model> durable = std::exchange(made_durable_, nullptr);
+  branch(cuts);
+  if (!cuts.empty() && dice_.one_in(crash_odds_)) {
+    const std::uint64_t chosen = dice_.below(cuts.size());
+    note(trace_, "the power fails for good, at change {} of that call", chosen + 1);
+    kill();
+    machine_.shelf = cuts[chosen];
+    machine_.shelf.cut_power(dice_);
+    return false;
+  }
+  if (durable) history_.moments = {durable};
+  if (!cuts.empty()) branch({machine_.shelf});
+  if (!outcome && outcome.error().code == std::errc::io_error) kill();
+  return outcome.has_value();
+}
+
+bool Timeline::is_excused(const Error& error, bool may_fill) {
+  if (error.code == std::errc::operation_canceled) return true;
+  if (error.code == std::errc::no_space_on_device) {
+    if (may_fill && setting_.tight) ++counts_.refusals_when_full;
+    return machine_.feigned_full || (may_fill && setting_.tight);
+  }
+  // All else needs a quorum that the faults can have broken.
+  const std::size_t trusted = machine_.shelf.trusted().size();
+  const unsigned untrusted = setting_.geometry.code.n - setting_.geometry.code.k - machine_.shelf.faults_left;
+  return !calm_ && !quorum_waived_ && trusted <= untrusted && (!mount_ || !status().writable);
+}
+
+void Timeline::branch(const std::vector<Shelf>& cuts) {
+  const Plan& plan = setting_.plan;
+  for (const Shelf& cut : cuts) {
+    Dice dice = Dice(branch_seed_ + ++cuts_seen_).fork();
+    const bool sampled = dice.one_in(depth_ == 0 ? plan.one_in : kNestedOdds);
+    if (depth_ == 0 && plan.only_write ? cuts_seen_ != plan.only_write : !sampled || depth_ == kDeepest) continue;
+    note(trace_, "crash point at write {}, change {} of that call", cuts_seen_, &cut - cuts.data() + 1);
+    ++counts_.crash_points;
+    if (depth_ > 0) ++counts_.nested_crash_points;
+    if (depth_ == 0) setting_.at_write(cuts_seen_);
+    Timeline(setting_, cut, history_, dice, depth_ + 1).survive_crash();
+    if (depth_ == 0) setting_.at_write(std::nullopt);
+  }
+}
+
+void Timeline::survive_crash() {
+  machine_.shelf.cut_power(dice_);
+  if (dice_.one_in(2)) machine_.shelf.calm(dice_);
+  if (dice_.one_in(3)) bring_members_back();
+  if (!dice_.one_in(6)) take_members_away();
+  const PoolStatus seen = check_read_only(machine_, history_);
+  if (seen.tolerates > 0) {
+    ++counts_.tolerance_checks;
+    check_tolerance(machine_, seen, history_, dice_);
+  }
+  mount();
+  if (dice_.one_in(3)) {
+    for (int i = 0; i < 3 && mount_; ++i) work();
+    if (mount_) act("maintain the pool", [&] { return mount_->pool->maintain(); });
+    if (mount_) sync(/*checkpoint=*/false);
+    kill();
+    // Those that were away now return, with whatever the crash left on them.
+    bring_members_back();
+    check_read_only(machine_, history_);
+  }
+  if (dice_.one_in(8)) return_to_health();
+}
+
+void Timeline::mount() {
+  constexpr int kAttemptsAmongFaults = 4;
+  for (int attempt = 0; !mount_; ++attempt) {
+    if (attempt == kAttemptsAmongFaults) machine_.shelf.calm(dice_);
+    require(attempt < 100, "the pool cannot be mounted");
+    machine_.feigned_full = false;
+    quorum_waived_ = attempt > 0 || dice_.one_in(4);
+    act(quorum_waived_ ? "mount degraded" : "mount", [&]() -> Status {
+      mount_ = RCFS_TRY(Mount::open(machine_, quorum_waived_ ? Mode::write_degraded : Mode::write));
+      made_durable_ = history_.recognise(*mount_->tree);
+      return {};
+    });
+  }
+  workload_ = std::make_unique<Workload>(*mount_->tree, history_, dice_.fork(),
+                                         mount_->pool->stripe_capacity(), setting_.tight, trace_);
+}
+
+void Timeline::unmount() {
+  act("unmount", [&]() -> Status {
+    RCFS_TRY(mount_->close());
+    made_durable_ = history_.moments.back();
+    return {};
+  });
+  kill();
+}
+
+void Timeline::kill() {
+  if (!mount_) return;
+  counts_.bytes_cleaned += mount_->tree->write_counts().moved;
+  const std::uint64_t changes = machine_.changes;
+  workload_.reset();
+  mount_.reset();
+  require(machine_.changes == changes, "destroying a pool wrote to a disk");
+}
+
+PoolStatus Timeline::status() const { return require_ok(mount_->pool->status(), "status"); }
+
+void Timeline::work() {
+  const InodeId before = history_.highest_inode;
+  const Workload::Outcome outcome = workload_->step();
+  // At a crash point within the call, its inode's number has not been given out yet.
+  const InodeId after = std::exchange(history_.highest_inode, before);
+  if (act({}, [&] { return outcome.status; }, outcome.grows)) history_.highest_inode = after;
+}
+
+void Timeline::sync(bool checkpoint) {
+  act(checkpoint ? "checkpoint" : "sync", [&]() -> Status {
+    RCFS_TRY(checkpoint ? mount_->pool->checkpoint() : mount_->tree->sync());
+    made_durable_ = history_.moments.back();
+    return {};
+  });
+}
+
+void Timeline::check_live_tolerance() {
+  const PoolStatus seen = status();
+  require(seen.state != PoolState::damaged && seen.state != PoolState::unavailable,
+          "status reports a loss, though the faults are within the code's tolerance");
+  ++counts_.tolerance_checks;
+  check_tolerance(machine_, seen, history_, dice_);
+}
+
+void Timeline::step() {
+  const std::uint64_t roll = dice_.below(100);
+  if (roll < 56) return work();
+  if (roll < 70) return sync(/*checkpoint=*/roll < 58);
+  if (roll < 75) return void(act("maintain the pool", [&] { return mount_->pool->maintain(); }));
+  if (roll < 81) {
+    const auto maintain = [&]() -> Status {
+      RCFS_TRY(mount_->tree->maintain());
+      return {};
+    };
+    return void(act("maintain the tree", maintain, /*may_fill=*/true));
+  }
+  if (roll < 88) return strike();
+  if (roll < 91) return check_live_tolerance();
+  if (roll < 93) return repair();
+  if (roll < 94) return scrub();
+  if (roll < 95) return return_to_health();
+  if (roll < 98) return unmount();
+  note(trace_, "kill the process");
+  kill();
+}
+
+void Timeline::live(std::uint64_t steps) {
+  crash_odds_ = 12;
+  for (std::uint64_t done = 0; done < steps; ++done) {
+    if (!mount_) {
+      if (dice_.one_in(2)) bring_members_back();
+      if (dice_.one_in(3)) strike();
+      mount();
+    }
+    step();
+  }
+  return_to_health();
+  split_and_rejoin();
+}
+
+}  // namespace rcfs::simulation
