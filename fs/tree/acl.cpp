@@ -4,8 +4,6 @@
 #include <linux/posix_acl.h>
 #include <linux/posix_acl_xattr.h>
 
-#include <cstring>
-
 namespace rcfs {
 namespace {
 
@@ -17,7 +15,7 @@ constexpr auto kNoId = static_cast<std::uint32_t>(ACL_UNDEFINED_ID);
 template <typename T>
 T take(std::string_view& bytes) {
   T value{};
-  std::memcpy(&value, bytes.data(), sizeof value);
+  bytes.copy(reinterpret_cast<char*>(&value), sizeof value);
   bytes.remove_prefix(sizeof value);
   return value;
 }

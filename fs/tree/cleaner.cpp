@@ -10,7 +10,9 @@ namespace {
 // How many of the pool's sparsest stripes are considered.
 constexpr std::size_t kFirstLook = 64;
 constexpr std::size_t kLongestLook = 65'536;
-constexpr std::int64_t kSecondsPassedOver = 600;
+// How often stripes that kept some bytes are tried again: the fault may have passed.
+constexpr std::int64_t kSecondsBetweenRetries = 600;
+constexpr std::int64_t kSecondsBetweenRetriesWhenWaitedFor = 10;
 constexpr std::size_t kShortStripesToMerge = 8;
 constexpr std::uint64_t kStripesMovedInARound = 4;
 // Cleanings in a row that may fail to lower the dead bytes before the pool counts as full.
@@ -87,7 +89,8 @@ Result<bool> Cleaner::clean_best() {
   } else {
     stripes = short_stripes(std::move(stripes), pool_.stripe_capacity());  // they may hide better ones
   }
-  if (stripes.empty() && std::exchange(tried_in_vain_, false)) {
+  if (stripes.empty() && !tried_.empty() &&
+      is_due(retried_for_writer_, kSecondsBetweenRetriesWhenWaitedFor)) {
     tried_.clear();
     return clean_best();
   }
@@ -97,11 +100,7 @@ Result<bool> Cleaner::clean_best() {
 
 // Cheapest first. The pool lists by live bytes, so stripes of no use here may come before those that are.
 Result<std::vector<StripeUse>> Cleaner::candidates() {
-  const Timestamp now = clock_();
-  if (now < tried_since_ || now.seconds - kSecondsPassedOver >= tried_since_.seconds) {
-    tried_.clear();
-    tried_since_ = now;
-  }
+  if (is_due(retried_, kSecondsBetweenRetries)) tried_.clear();
   const std::uint64_t full = pool_.stripe_capacity();
   for (std::size_t most = kFirstLook;; most *= 4) {
     const std::vector<StripeUse> listed = RCFS_TRY(from_pool(pool_.sparsest_stripes(most)));
@@ -116,7 +115,8 @@ Result<std::vector<StripeUse>> Cleaner::candidates() {
     }
     if (stripes.size() < kShortStripesToMerge && listed.size() == most && most < kLongestLook) continue;
     tried_ = std::move(remaining);
-    std::ranges::stable_sort(stripes, {}, live_share);
+    std::ranges::sort(stripes, {},
+                      [](const StripeUse& each) { return std::pair(live_share(each), each.id); });
     return stripes;
   }
 }
@@ -134,8 +134,14 @@ Status Cleaner::clean(StripeId stripe, const KeepGoing& keep_going) {
   tried_.insert(stripe);
   Status status = Evacuation{pool_, changed_, bytes_moved_, begin, keep_going}.run(stripe);
   if (gave_up) return {};
-  if (!status) tried_in_vain_ = true;
   return status;
+}
+
+bool Cleaner::is_due(std::optional<Timestamp>& last, std::int64_t seconds) const {
+  const Timestamp now = clock_();
+  if (last && *last <= now && now.seconds - last->seconds < seconds) return false;
+  last = now;
+  return true;
 }
 
 Result<std::vector<StripeUse>> Cleaner::worthwhile_stripes(bool idle) {

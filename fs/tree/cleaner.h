@@ -3,6 +3,7 @@
 
 #include <atomic>
 #include <mutex>
+#include <optional>
 #include <set>
 #include <vector>
 
@@ -38,6 +39,8 @@ class Cleaner {
   Result<bool> clean_best();
   Result<std::vector<StripeUse>> candidates();
   Status clean(StripeId stripe, const KeepGoing& keep_going);
+  // Whether so long has passed since `last`, which then becomes now.
+  bool is_due(std::optional<Timestamp>& last, std::int64_t seconds) const;
 
   Pool& pool_;
   ChangedStripes& changed_;
@@ -48,8 +51,8 @@ class Cleaner {
   std::mutex mutex_;  // one cleaner at a time
   // Stripes that were cleaned, and may still hold what could not be moved. They are passed over for a while.
   std::set<StripeId> tried_;
-  Timestamp tried_since_;
-  bool tried_in_vain_ = false;  // an error, which may have passed since, cut one of them short
+  std::optional<Timestamp> retried_;
+  std::optional<Timestamp> retried_for_writer_;
 };
 
 }  // namespace rcfs

@@ -1,5 +1,6 @@
 #include <random>
 
+#include "rcfs/tests/support/memory_pool.h"
 #include "tree_fixture.h"
 
 namespace rcfs::test {
@@ -50,6 +51,30 @@ TEST_F(Cleaning, DeadSpaceComesBackUnseenAndThenAllIsQuiet) {
   const std::pair traffic(disk_reads(), disk_writes());
   for (int round = 0; round < 5; ++round) EXPECT_FALSE(must(tree->maintain()));
   EXPECT_EQ(std::pair(disk_reads(), disk_writes()), traffic);
+}
+
+TEST_F(Cleaning, AnOutageLosesNothingAndItsStripesAreCleanedLater) {
+  const std::string bytes = random_bytes(1, pool->stripe_capacity() / 2);
+  const InodeId file = make_file("file", bytes);
+  make_file("filler", bytes);
+  remove("filler");
+  reopen();
+  ASSERT_TRUE(must(tree->maintain()));  // which takes the tree for busy, and moves nothing yet
+  ASSERT_EQ(tree->write_counts().moved, 0U);
+  for (const std::size_t i : {0U, 1U}) disks().disk(i).unplug();
+  // The pool may report the outage, or only fail the reads.
+  for (int round = 0; tree->maintain().value_or(false); ++round) ASSERT_LT(round, 3);
+  EXPECT_FALSE(must(tree->maintain()));
+  EXPECT_EQ(tree->write_counts().moved, 0U);
+  for (const std::size_t i : {0U, 1U}) disks().disk(i).plug();
+  ASSERT_OK(pool->maintain());
+  EXPECT_TRUE(contents(file) == bytes);
+
+  seconds += 3600;
+  make_file("a change");
+  settle();
+  EXPECT_EQ(tree->write_counts().moved, bytes.size());
+  EXPECT_TRUE(contents(file) == bytes);
 }
 
 TEST_F(Cleaning, ALittleDeadSpaceIsNotWorthMoving) {

@@ -23,7 +23,7 @@ TEST_F(Names, TheRootTakesItsOwnerFromTheOptionsOnlyOnce) {
 
 TEST_F(Names, EveryTypeSurvivesAReopen) {
   std::vector<Attributes> made;
-  for (const std::uint32_t type : {S_IFREG, S_IFCHR, S_IFBLK, S_IFIFO, S_IFSOCK}) {
+  for (const std::uint32_t type : std::vector<std::uint32_t>{S_IFREG, S_IFCHR, S_IFBLK, S_IFIFO, S_IFSOCK}) {
     made.push_back(
         must(tree->mknod(kRootInode, std::to_string(made.size()), type | 04777, 0x1234, {5, 6, 022})));
     EXPECT_EQ(made.back().mode, type | 04755);

@@ -27,9 +27,11 @@ struct PoolShape {
 // A tree on a mirror of two disks in memory, which must pass `check` when the test ends. The helpers throw
 // on an error, and leave no inode held.
 class TreeFixture : public testing::Test {
+ public:
+  ~TreeFixture() override;
+
  protected:
   explicit TreeFixture(const PoolShape& shape = {});
-  ~TreeFixture() override;
   void TearDown() override;
 
   void reopen(OpenOptions::Mode mode = OpenOptions::Mode::write);
@@ -52,6 +54,7 @@ class TreeFixture : public testing::Test {
   std::vector<Extent> extents(InodeId file);
   std::size_t count_records(RecordKind kind);
   std::uint64_t live_bytes();
+  [[nodiscard]] MemoryPool& disks() const { return *disks_; }
   std::uint64_t disk_reads();
   std::uint64_t disk_writes();
   // Erases the record if given no value.
