@@ -66,9 +66,9 @@ Status Ledger::add_live(Location run) {
 Status Ledger::share(Location run) {
   const ledger::Use before = RCFS_TRY(use_of(run.stripe));
   if (run.length > before.live) return not_live(run);
-  RCFS_TRY(ledger::add_shared_reference(records_, run));
+  const ledger::SharedBytes shared = RCFS_TRY(recount_shared(records_, run, ledger::Recount::add_one));
   ledger::Use after = before;
-  after.has_shared = true;
+  after.shared += shared.after - shared.before;
   store_use(run.stripe, before, after);
   return {};
 }
@@ -77,7 +77,10 @@ Status Ledger::release(Location run) {
   const ledger::Use before = RCFS_TRY(use_of(run.stripe));
   if (run.length > before.live) return not_live(run);
   ledger::Use after = before;
-  after.live -= before.has_shared ? RCFS_TRY(ledger::drop_shared_reference(records_, run)) : run.length;
+  ledger::SharedBytes shared;
+  if (before.shared > 0) shared = RCFS_TRY(recount_shared(records_, run, ledger::Recount::drop_one));
+  after.live -= run.length - shared.before;
+  after.shared = subtract_or_zero(before.shared, shared.before - shared.after);
   store_use(run.stripe, before, after);
   return {};
 }

@@ -57,18 +57,13 @@ Result<Totals> decode_totals(std::string_view value) {
 }
 
 std::string encode(const Use& use) {
-  return WireWriter()
-      .number(use.live)
-      .number(use.coded)
-      .byte(use.fullness)
-      .number(use.has_shared ? 1 : 0)
-      .take();
+  return WireWriter().number(use.live).number(use.coded).byte(use.fullness).number(use.shared).take();
 }
 
 Result<Use> decode_use(std::string_view value) {
   WireReader reader(value);
   const Use use{reader.number(kLargestStripe), reader.number(kLargestStripe), reader.byte(),
-                reader.number(1) == 1};
+                reader.number(kLargestStripe)};
   RCFS_TRY(reader.finish("record of a stripe's use"));
   return use;
 }

@@ -34,7 +34,7 @@ struct Use {
   std::uint64_t live = 0;
   std::uint64_t coded = 0;    // 0 until it is sealed
   std::uint8_t fullness = 0;  // its place in Table::sparse, once sealed
-  bool has_shared = false;
+  std::uint64_t shared = 0;   // live bytes with more than one reference
 };
 
 // Bytes with more than one reference. These runs never overlap.

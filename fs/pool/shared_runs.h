@@ -5,10 +5,15 @@
 
 namespace rcfs::ledger {
 
-// Adds one reference to each byte of a live run.
-Status add_shared_reference(Records& records, Location run);
+// Of the bytes of a run, how many have more than one reference.
+struct SharedBytes {
+  std::uint64_t before = 0;
+  std::uint64_t after = 0;
+};
 
-// Drops one reference from each shared byte of the run, and yields how many of its bytes were not shared.
-Result<std::uint64_t> drop_shared_reference(Records& records, Location run);
+enum class Recount { add_one, drop_one };
+
+// Changes the count of each byte of a live run. Dropping the only reference of a byte changes nothing here.
+Result<SharedBytes> recount_shared(Records& records, Location run, Recount change);
 
 }  // namespace rcfs::ledger

@@ -65,8 +65,6 @@ Result<std::vector<Location>> Transaction::append(Bytes bytes, bool aligned) {
   return runs;
 }
 
-Location Transaction::next_append() const { return core_->filler.next(); }
-
 Status Transaction::share(Location location) { return core_->ledger.share(location); }
 
 Status Transaction::release(Location location) { return core_->ledger.release(location); }

@@ -68,9 +68,6 @@ class Transaction : public View {
   // them on a block boundary, so that reading a block of them costs one block.
   Result<std::vector<Location>> append(Bytes bytes, bool aligned);
 
-  // Where the next unaligned append would go. The length is the room left in that stripe.
-  [[nodiscard]] Location next_append() const;
-
   // Adds or drops one reference to each byte of a run. Bytes with none are dead, and a stripe of dead bytes
   // is freed.
   Status share(Location location);

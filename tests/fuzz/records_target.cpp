@@ -26,12 +26,13 @@ bool round_trips(std::string_view value, Decode decode, Encode encode) {
 bool is_pool_record(std::string_view key, std::string_view value) {
   const auto encode = [](const auto& record) { return ledger::encode(record); };
   const std::uint64_t word = ledger::key_word(key, 0, 1).value_or(1);
-  bool sound =
-      round_trips(value, [&](auto bytes) { return ledger::decode_stripe(StripeId(word), bytes); }, encode);
+  bool sound = round_trips(
+      value, [&](std::string_view bytes) { return ledger::decode_stripe(StripeId(word), bytes); }, encode);
   sound |= round_trips(
-      value, [&](auto bytes) { return ledger::decode_shared_run(PayloadOffset(word), bytes); }, encode);
-  sound |=
-      round_trips(value, [&](auto bytes) { return ledger::decode_lost_runs(StripeId(word), bytes); }, encode);
+      value, [&](std::string_view bytes) { return ledger::decode_shared_run(PayloadOffset(word), bytes); },
+      encode);
+  sound |= round_trips(
+      value, [&](std::string_view bytes) { return ledger::decode_lost_runs(StripeId(word), bytes); }, encode);
   sound |= round_trips(value, ledger::decode_totals, encode);
   sound |= round_trips(value, ledger::decode_use, encode);
   sound |= round_trips(value, ledger::decode_scrub_position, encode);
@@ -78,7 +79,7 @@ std::vector<std::string> seeds() {
   file.links = 1;
   file.slot = entry.slot;
   return {record(pool_key, ledger::encode(stripe)),
-          record(pool_key, ledger::encode(ledger::Use{5, 6, 7, true})),
+          record(pool_key, ledger::encode(ledger::Use{5, 6, 7, 1})),
           record("", encode_catalog_image({{{"CURRENT", "text"}}, {{"1.sst", table}}})),
           record(extent_key(extent.inode, extent.end()), encode_extent(extent)),
           record(back_reference_key(extent), encode_back_reference(extent)),

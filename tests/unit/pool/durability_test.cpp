@@ -198,7 +198,7 @@ TEST(Durability, ManyRecordsOutliveFlushesAndCompactions) {
   ASSERT_OK(pool->close());
   pool.reset();
   // Four copies of about 600 KiB that are live: what compactions replaced is gone.
-  EXPECT_LT(memory.used_bytes(), 4 * 2 * kMiB);
+  EXPECT_LT(memory.used_bytes(), 2 * kMiB * 4);
   pool = memory.open(Mode::rescue, {3, 4, 5});
   EXPECT_EQ(stored(), model);
 }

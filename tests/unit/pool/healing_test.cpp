@@ -45,7 +45,7 @@ TEST_F(Rot, ABadBlockIsServedRightRewrittenAndCounted) {
 
 TEST_F(Rot, BadBlocksOnEveryFragmentEraseOnlyThemselves) {
   for (unsigned node = 0; node < 6; ++node)
-    flip(2, node, kHead + (node / 3) * kBlockSize + node * 2 * kBlockSize);
+    flip(2, node, kHead + (node / 3) * kBlockSize + node * kBlockSize * 2);
   auto pool = memory.open();
   EXPECT_TRUE(blobs.are_in(*pool));
   const ScrubReport report = must(pool->scrub());

@@ -198,7 +198,7 @@ TEST(Repair, AHopelessStripeDoesNotStopTheRestAndIsMendedWhenTheOldDiskTurnsUp) 
   EXPECT_EQ(objects_of_kind(fresh, ObjectKind::data).size(),
             objects_of_kind(*lost, ObjectKind::data).size() - 1);
   EXPECT_EQ(must(filled.memory.open(Mode::read_only)->lost_runs({}, 10)),
-            (std::vector<Location>{{StripeId(3), PayloadOffset(0), 3 * 64 * kKiB}}));
+            (std::vector<Location>{{StripeId(3), PayloadOffset(0), 64 * kKiB * 3}}));
 
   lost->plug();
   filled.repair({});

@@ -73,7 +73,7 @@ TEST(Space, WhatIsSaidToBeFreeFitsAndAFullPoolCanDeleteAndGoOn) {
     MemoryPool memory({.disk_size = 6 * kMiB, .threads = threads});
     auto pool = memory.open();
     const std::uint64_t promised = pool->usage().free;
-    EXPECT_GT(promised, 4 * 4 * kMiB);
+    EXPECT_GT(promised, 16 * kMiB);
     const std::string bytes = random_bytes(1, 50000);
     for (int round = 0; round < 2; ++round) {
       std::uint64_t count = 0;
