@@ -211,7 +211,7 @@ class Assembler {
         sides[0], sides[1]);
   }
 
-  [[nodiscard]] Member member_for(const MemberEntry& entry) const {
+  [[nodiscard]] Member member_for(const MemberEntry& entry, const Root& root) const {
     Member member;
     member.entry = entry;
     const Sighting* sighting = holder_of(entry.id);
@@ -228,6 +228,7 @@ class Assembler {
     member.device = sighting->candidate.survey->device;
     member.identity = sighting->candidate.survey->identity;
     member.rolled_back = is_rolled_back(*sighting->slot, entry);
+    member.lacks_root = sighting->slot->root.stamp != root.stamp;
     member.slot_sequence = sighting->slot->sequence;
     member.next_slot = static_cast<std::uint16_t>(1 - sighting->slot_index);
     return member;
@@ -236,7 +237,9 @@ class Assembler {
   [[nodiscard]] Assembly gather(const RootSlot& chosen) const {
     Assembly assembly;
     assembly.root = chosen.root;
-    for (const MemberEntry& entry : chosen.root.members) assembly.members.push_back(member_for(entry));
+    for (const MemberEntry& entry : chosen.root.members) {
+      assembly.members.push_back(member_for(entry, chosen.root));
+    }
     for (const Sighting& sighting : sightings_) {
       if (!sighting.slot) {
         const bool is_named_as_missing = std::ranges::any_of(assembly.members, [&](const Member& member) {

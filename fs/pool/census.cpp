@@ -1,5 +1,7 @@
 #include "rcfs/fs/pool/census.h"
 
+#include <algorithm>
+
 namespace rcfs {
 
 Roster Roster::of(std::span<const Member> members) {
@@ -31,7 +33,9 @@ void Tally::count(const StripeRecord& record, const Roster& roster, bool add) {
   }
   adjust(stripes_by_spare[spare], 1);
   if (stripes_by_spare[spare] == 0) stripes_by_spare.erase(spare);
-  if (!roster.vacancies(record).empty()) adjust(vacant_bytes, size);
+  // A catalog stripe may have been given more copies than there are members now.
+  const std::size_t held = record.fragments.size() - roster.vacancies(record).size();
+  if (held < std::min(record.fragments.size(), roster.staying.size())) adjust(vacant_bytes, size);
 }
 
 void Census::use_roster(const Roster& roster) {

@@ -48,6 +48,13 @@ int spare_members(const Root& root, const Roster& roster, const Tally& tally) {
   return spare;
 }
 
+// Without the members that hold the root, the others would show an older pool, of which the tally says
+// nothing.
+int spare_roots(std::span<const Member> members) {
+  const auto holds_root = [](const Member& member) { return member.online() && !member.lacks_root; };
+  return std::max(static_cast<int>(std::ranges::count_if(members, holds_root)) - 1, 0);
+}
+
 Result<bool> has_lost_data(PoolCore& core) {
   const std::scoped_lock lock(core.mutex);
   return core.catalog_damaged || !RCFS_TRY(core.ledger.lost_runs({}, 1)).empty();
@@ -106,7 +113,7 @@ PoolStatus assess(PoolCore& core) {
     if (member.online() && member.suspect) status.members.back().problem = "a read of it was slow or failed";
   }
 
-  const int spare = spare_members(core.committer.root(), roster, tally);
+  const int spare = std::min(spare_members(core.committer.root(), roster, tally), spare_roots(members));
   if (!lost || core.journal_lost || attendance_of(members).away() > losses) {
     status.state = PoolState::unavailable;
   } else if (*lost || spare < 0) {

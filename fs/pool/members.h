@@ -22,6 +22,8 @@ struct Member {
 
   // It is an older copy of itself, such as a restored backup, so it lacks fragments that the records give it.
   bool rolled_back = false;
+  // It was found with another root than the one in use, and has not been written since.
+  bool lacks_root = false;
 
   std::uint64_t slot_sequence = 0;
   std::uint16_t next_slot = 0;

@@ -127,7 +127,8 @@ class Repair {
     core_.members.update([&](std::vector<Member>& members) {
       std::erase_if(members, [&](const Member& member) {
         const auto held = tally.bytes_by_holder.find(member.entry.id);
-        return member.entry.retired && (held == tally.bytes_by_holder.end() || held->second == 0);
+        return member.entry.retired &&
+               (tally.vacant_bytes == 0 || held == tally.bytes_by_holder.end() || held->second == 0);
       });
       for (Member& member : members) {
         if (member.online()) member.entry.rebuilding = member.entry.behind = false;

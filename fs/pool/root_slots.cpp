@@ -62,6 +62,7 @@ std::vector<SlotPair> read_root_slots(std::span<const std::shared_ptr<Backend>> 
 std::uint16_t take_next_slot(Member& member, RootSlot& slot) {
   slot.member = member.entry.id;
   slot.sequence = ++member.slot_sequence;
+  member.lacks_root = false;
   return std::exchange(member.next_slot, static_cast<std::uint16_t>(1 - member.next_slot));
 }
 

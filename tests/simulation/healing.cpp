@@ -57,6 +57,7 @@ void Timeline::repair() {
     made_durable_ = history_.moments.back();
     return {};
   });
+  if (mount_) check_live_tolerance();
 }
 
 void Timeline::scrub() {
@@ -65,6 +66,7 @@ void Timeline::scrub() {
     made_durable_ = history_.moments.back();
     return {};
   });
+  if (mount_) check_live_tolerance();
 }
 
 void Timeline::mend_everything() {

@@ -40,9 +40,11 @@ std::vector<StoredObject> objects_named_by(PoolCore& core) {
   stripes.push_back(*root.checkpoint);
   std::vector<StoredObject> objects = root.journal ? objects_of(*root.journal) : std::vector<StoredObject>{};
   for (const StripeRecord& stripe : stripes) {
-    require(stripe.holders().size() == stripe.fragments.size(), "{} lacks a fragment in a healthy pool",
-            describe(stripe.object(0)));
-    for (const StoredObject& object : objects_of(stripe)) objects.push_back(object);
+    std::vector<StoredObject> held = objects_of(stripe);
+    std::erase_if(held, [&](const StoredObject& object) { return root.find(object.member) == nullptr; });
+    require(held.size() == std::min(stripe.fragments.size(), root.members.size()),
+            "{} lacks a fragment in a healthy pool", describe(stripe.object(0)));
+    objects.insert(objects.end(), held.begin(), held.end());
   }
   for (const MemberEntry& member : root.members) {
     require(!member.retired, "{} is retired, yet stays in a healthy pool's root", member.location);
