@@ -16,6 +16,9 @@ void reply_attributes(fuse_req_t request, const Result<Attributes>& attributes) 
 }
 
 void on_getattr(fuse_req_t request, fuse_ino_t inode, fuse_file_info* /*file*/) {
+  const KernelCache& cache = context_of(request).cache;
+  if (cache.bars_writes() && cache.has_writer(InodeId(inode)))
+    return reply_status(request, fail(std::errc::not_connected));
   reply_attributes(request, tree_of(request).getattr(InodeId(inode)));
 }
 

@@ -1,15 +1,13 @@
 #include "rcfs/fs/fuse/kernel_cache.h"
 
 #include <cerrno>
+#include <ranges>
 
 #include "rcfs/base/log.h"
 #include "rcfs/fs/fuse/libfuse.h"
 
 namespace rcfs::fuse {
 namespace {
-
-// More than a program that appends gets ahead of the tree.
-constexpr std::uint64_t kAppendLead = 256 * kMiB;
 
 // No offset stands for "there is none".
 Result<std::optional<FileOffset>> find(Tree& tree, InodeId id, FileOffset from, SeekTarget target) {
@@ -66,23 +64,23 @@ Result<FileOffset> KernelCache::flush_and_seek(InodeId id, FileOffset from, Seek
   }
 }
 
-bool KernelCache::flush_all() {
-  std::unique_lock lock(mutex_);
-  const auto writers = writers_;
-  lock.unlock();
-  for (const auto& [id, count] : writers) {
-    if (const Status flushed = flush_file(id); !flushed && has_writer(id)) {
-      log_event(Severity::error, describe(flushed.error()));
-    }
-  }
-  return !writers.empty();
+std::vector<InodeId> KernelCache::written_files() const {
+  const std::scoped_lock lock(mutex_);
+  const auto ids = std::views::keys(writers_);
+  return {ids.begin(), ids.end()};
 }
 
-// One pass over the whole file would follow a program that appends for as long as it goes on.
-Status KernelCache::flush_file(InodeId id) {
-  const FileOffset limit(std::min(RCFS_TRY(tree_.getattr(id)).size + kAppendLead, kMaxFileSize));
-  RCFS_TRY(flush(id, limit, std::nullopt));
-  return flush(id, FileOffset(0), limit);
+void KernelCache::flush_all() {
+  for (const InodeId id : written_files()) {
+    const Status flushed = flush(id, FileOffset(0), std::nullopt);
+    if (!flushed) log_event(Severity::error, describe(flushed.error()));
+  }
+}
+
+void KernelCache::bar_writes() {
+  barred_ = true;
+  // A negative offset drops the attributes alone. It fails only if the kernel has let go of the file.
+  for (const InodeId id : written_files()) ::fuse_lowlevel_notify_inval_inode(session_, id.value, -1, 0);
 }
 
 Status KernelCache::flush(InodeId id, FileOffset start, std::optional<FileOffset> end) {

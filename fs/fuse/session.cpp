@@ -124,10 +124,13 @@ Status Session::connect(const SessionOptions& options) {
 
 Session::~Session() {
   if (workers_) {
+    context_->cache.bar_writes();
     leave_mount_table();
     context_->cache.end_seeks();
-    if (::fuse_session_exited(session_) == 0 && context_->cache.flush_all()) await_writes();
+    collect_writes();
     workers_.reset();
+    // Again, for files that were opened or looked up meanwhile.
+    context_->cache.bar_writes();
   }
   // Not fuse_session_unmount, which would remove whatever is mounted at the path by now.
   if (session_ != nullptr) ::fuse_session_destroy(session_);
@@ -141,14 +144,18 @@ void Session::leave_mount_table() const {
   }
 }
 
-// Where a flush does not wait for the writes that were queued before it, only a pause shows that they are
-// done.
-void Session::await_writes() const {
-  constexpr std::chrono::milliseconds kPause(100);
-  constexpr int kMostPauses = 300;
-  for (int pauses = 0; !context_->flush_awaits_earlier_writes && pauses < kMostPauses; ++pauses) {
+// Only a pause without writes shows that the calls which had passed the bar have ended, and on older kernels
+// that the queue is empty. Stores through a mapping cannot be barred, so the rounds are limited.
+void Session::collect_writes() const {
+  constexpr std::chrono::milliseconds kPause(250);
+  constexpr int kMostRounds = 40;
+  KernelCache& cache = context_->cache;
+  for (int round = 0; round < kMostRounds && ::fuse_session_exited(session_) == 0 && cache.has_writers();
+       ++round) {
     const std::uint64_t ended = context_->writes_ended;
+    cache.bar_writes();
     std::this_thread::sleep_for(kPause);
+    cache.flush_all();
     if (context_->writes_begun == ended) return;
   }
 }

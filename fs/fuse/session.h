@@ -39,8 +39,8 @@ class Session {
   // Returns once the mount serves. The tree must outlive the session.
   static Result<std::unique_ptr<Session>> mount(Tree& tree, const SessionOptions& options);
 
-  // Unmounts, even if the mount is in use. By its end the tree has all that programs had written when it
-  // began, and no call to the tree is under way. Files that are still open fail from then on.
+  // Unmounts, even if the mount is in use. Writes to files that are still open fail from its start. By its
+  // end the tree has all the earlier ones, and no call to the tree is under way.
   ~Session();
 
  private:
@@ -48,7 +48,7 @@ class Session {
 
   Status connect(const SessionOptions& options);
   void leave_mount_table() const;
-  void await_writes() const;
+  void collect_writes() const;
 
   const std::string source_;
   std::unique_ptr<Context> context_;

@@ -34,6 +34,7 @@ class Daemon : public ::testing::Test {
     checked(::fstat(file.get(), &written), "fstat");
     EXPECT_EQ(pool.signal_daemon(signal), 0);
     EXPECT_FALSE(pool.mounted());
+    EXPECT_EQ(errno_of(::pwrite(file.get(), head.data(), kBlockSize, 0)), ENOTCONN);
     ::munmap(page, kBlockSize);
 
     pool.mount();
@@ -86,15 +87,15 @@ TEST_F(Daemon, ASignalLosesNothingAfterALazyUnmount) {
   expect_dirty_pages_to_survive(SIGTERM, false);
 }
 
-TEST_F(Daemon, ASignalEndsItThoughAProgramKeepsWriting) {
+TEST_F(Daemon, ASignalStopsAWriterAndKeepsAllThatItWasToldWasWritten) {
   pool.mount();
-  ChildProcess writer({"dd", "if=/dev/zero", "bs=4k", "count=500000", "of=" + (pool / "endless").string()});
+  ChildProcess writer({"dd", "if=/dev/zero", "bs=4k", "count=500000", "of=" + (pool / "endless").string()},
+                      {.environment = {"LC_ALL=C"}});
   ASSERT_TRUE(
       eventually([&] { return fs::exists(pool / "endless") && fs::file_size(pool / "endless") > kMiB; }));
   EXPECT_EQ(pool.signal_daemon(SIGTERM), 0);
-  EXPECT_NE(writer.wait().status, 0);
   pool.mount();
-  EXPECT_GT(fs::file_size(pool / "endless"), kMiB);
+  EXPECT_TRUE(exited(writer.wait(), 1, fmt::format("\n{} bytes", fs::file_size(pool / "endless"))));
 }
 
 TEST_F(Daemon, PlainUnmountLosesNothingAndTheNextCommandWaits) {

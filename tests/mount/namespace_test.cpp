@@ -63,7 +63,7 @@ class Surroundings : public ::testing::Test {
     for (const Path& copy : copies) ::umount2(copy.c_str(), MNT_DETACH);
   }
 
-  ~Surroundings() override {
+  void TearDown() override {
     for (const Path& path : mounts_) ::umount2(path.c_str(), MNT_DETACH);
   }
 

@@ -28,15 +28,8 @@ PoolStatus pool_with(PoolState state, const std::vector<std::pair<const char*, M
 }
 
 TEST(Shell, GetsEveryByteBack) {
-  std::vector<std::string> words{"",
-                                 "plain/path-1.x",
-                                 "two words",
-                                 "it's",
-                                 "~",
-                                 "a=b",
-                                 "caf\xc3\xa9",
-                                 "\xff"
-                                 "1"};
+  std::vector<std::string> words{"",    "plain/path-1.x", "two words", "it's", "~",
+                                 "a=b", "caf\xc3\xa9",    "\3771"};
   for (int byte = 1; byte < 256; ++byte) words.push_back({'x', static_cast<char>(byte), 'a'});
   std::string expected;
   for (const std::string& word : words) expected += word + '|';
