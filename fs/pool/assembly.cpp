@@ -26,11 +26,12 @@ struct Sighting {
   }
 };
 
-// A dead disk is a missing member, but these say that the command was wrong.
+// A dead disk is a missing member, as is one that Linux has made read-only for its errors. But these say that
+// the command was wrong.
 bool is_users_mistake(const Error& error) {
   using enum std::errc;
-  return std::ranges::count(std::array{permission_denied, operation_not_permitted, read_only_file_system,
-                                       not_a_directory, invalid_argument, filename_too_long},
+  return std::ranges::count(std::array{permission_denied, operation_not_permitted, not_a_directory,
+                                       invalid_argument, filename_too_long},
                             error.code) > 0;
 }
 
@@ -50,17 +51,14 @@ class Assembler {
     RCFS_TRY(check_distinct(places_of(named), options_.mountpoint));
     for (const Candidate& candidate : named) {
       if (!candidate.survey && is_users_mistake(candidate.survey.error())) RCFS_TRY(candidate.survey);
-      if (candidate.holds(Contents::foreign)) {
-        return fail(std::errc::invalid_argument,
-                    "{} holds other files, and no rcfs pool. Check the path, or leave it out",
-                    candidate.name());
-      }
     }
     RCFS_TRY(look_into(std::move(named)));
     RCFS_TRY(check_one_pool());
     if (locations.size() == 1) RCFS_TRY(find_the_others());
     RCFS_TRY(check_no_copies());
-    return gather(*RCFS_TRY(choose()));
+    Assembly assembly = gather(*RCFS_TRY(choose()));
+    if (locations.size() > 1) RCFS_TRY(check_no_stray_paths(assembly));
+    return assembly;
   }
 
  private:
@@ -129,7 +127,11 @@ class Assembler {
       const std::size_t count = ++votes[sighting.slot->root.pool];
       if (typical == nullptr || count > votes[typical->slot->root.pool]) typical = &sighting;
     }
-    if (typical == nullptr) return fail(std::errc::no_such_device, "no rcfs pool was found at {}", problems);
+    const auto is_member = [](const Sighting& each) { return each.candidate.holds(Contents::member); };
+    if (typical == nullptr) {
+      return fail(std::errc::no_such_device, "no rcfs pool {} at {}",
+                  std::ranges::any_of(sightings_, is_member) ? "can be opened" : "was found", problems);
+    }
     for (const Sighting& sighting : sightings_) {
       if (sighting.slot && sighting.slot->root.pool != typical->slot->root.pool) {
         return fail(std::errc::invalid_argument, "{} belongs to another pool than {}. Leave it out",
@@ -152,7 +154,7 @@ class Assembler {
     while (true) {
       std::vector<std::string> untried;
       for (const MemberEntry& entry : RCFS_TRY(choose())->root.members) {
-        if (holder_of(entry.id) == nullptr && tried.insert(entry.location).second)
+        if (!entry.dropped && holder_of(entry.id) == nullptr && tried.insert(entry.location).second)
           untried.push_back(entry.location);
       }
       if (untried.empty()) return {};
@@ -189,6 +191,18 @@ class Assembler {
     return {};
   }
 
+  // Other files may be what is left of a missing member, or lie in the bare mountpoint of its disk.
+  [[nodiscard]] Status check_no_stray_paths(const Assembly& assembly) const {
+    std::size_t missing = attendance_of(assembly.members).away();
+    for (const Sighting& sighting : sightings_) {
+      if (!sighting.candidate.holds(Contents::foreign) || missing-- > 0) continue;
+      return fail(std::errc::invalid_argument,
+                  "{} holds other files, and no rcfs pool. Check the path, or leave it out",
+                  sighting.candidate.name());
+    }
+    return {};
+  }
+
   [[nodiscard]] Result<const RootSlot*> choose() const {
     std::vector<const RootSlot*> slots;
     for (const Sighting& sighting : sightings_) {
@@ -214,6 +228,7 @@ class Assembler {
   [[nodiscard]] Member member_for(const MemberEntry& entry, const Root& root) const {
     Member member;
     member.entry = entry;
+    if (entry.dropped) return member;
     const Sighting* sighting = holder_of(entry.id);
     if (sighting == nullptr) {
       const auto there = std::ranges::find(sightings_, entry.location, &Sighting::location);
@@ -253,7 +268,7 @@ class Assembler {
       }
       assembly.highest_claim = std::max(assembly.highest_claim, sighting.slot->claimed);
       const MemberEntry* entry = chosen.root.find(sighting.slot->member);
-      if (entry == nullptr) {
+      if (entry == nullptr || entry->dropped) {
         assembly.warnings.push_back(fmt::format("{} is no longer a member of the pool, and is left alone",
                                                 sighting.candidate.name()));
       } else if (!entry->retired) {

@@ -7,6 +7,7 @@
 #include <rocksdb/table.h>
 #include <rocksdb/utilities/table_properties_collectors.h>
 
+#include "rcfs/base/log.h"
 #include "rcfs/fs/pool/catalog_file_system.h"
 
 namespace rcfs {
@@ -23,6 +24,22 @@ class SilentLogger : public rocksdb::Logger {
   void LogHeader(const char*, va_list) override {}
   void Logv(const char*, va_list) override {}
   void Logv(rocksdb::InfoLogLevel, const char*, va_list) override {}
+};
+
+// RocksDB would refuse all writes after one table could not be read. A compaction that fails changes nothing,
+// and is tried again a second later.
+class CompactionPardon : public rocksdb::EventListener {
+ public:
+  void OnBackgroundError(rocksdb::BackgroundErrorReason reason, rocksdb::Status* error) override {
+    if (reason != rocksdb::BackgroundErrorReason::kCompaction) return;
+    if (++failures_ == 1) log_event(Severity::error, "the catalog cannot be compacted: " + error->ToString());
+    *error = rocksdb::Status::OK();
+  }
+
+  [[nodiscard]] std::uint64_t failures() const { return failures_; }
+
+ private:
+  std::atomic<std::uint64_t> failures_ = 0;
 };
 
 rocksdb::BlockBasedTableOptions table_options(const Catalog::Settings& settings) {
@@ -57,6 +74,9 @@ rocksdb::Options database_options(const Catalog::Settings& settings) {
   options.memtable_prefix_bloom_size_ratio = 0.02;
 
   options.disable_auto_compactions = !settings.writable;
+  // Writers are slowed while compactions lag, but never stopped: one that cannot succeed would hang them.
+  options.level0_stop_writes_trigger = std::numeric_limits<int>::max() / 2;
+  options.hard_pending_compaction_bytes_limit = 0;
   options.level_compaction_dynamic_level_bytes = true;
   options.target_file_size_base = settings.table_bytes;
   options.max_bytes_for_level_base = 4 * settings.table_bytes;
@@ -73,6 +93,7 @@ rocksdb::Options database_options(const Catalog::Settings& settings) {
 }  // namespace
 
 struct Catalog::Engine {
+  std::shared_ptr<CompactionPardon> pardon = std::make_shared<CompactionPardon>();
   std::unique_ptr<rocksdb::Env> environment;
   std::unique_ptr<rocksdb::DB> database;
 };
@@ -96,6 +117,7 @@ Result<std::unique_ptr<Catalog>> Catalog::open(CatalogFiles& files, const Settin
   engine->environment = rocksdb::NewCompositeEnv(make_catalog_file_system(files));
   rocksdb::Options options = database_options(settings);
   options.env = engine->environment.get();
+  options.listeners.push_back(engine->pardon);
   options.create_if_missing = files.names().empty();
   rocksdb::DB* database = nullptr;
   RCFS_TRY(checked(rocksdb::DB::Open(options, "/catalog", &database)));
@@ -152,7 +174,9 @@ void Catalog::finish_compactions() {
   constexpr int kMostRounds = 64;
   rocksdb::DB& database = *engine_->database;
   std::uint64_t pending = settings_.writable ? 1 : 0;
-  for (int round = 0; pending != 0 && round < kMostRounds; ++round) {
+  const std::uint64_t failures = engine_->pardon->failures();
+  for (int round = 0; pending != 0 && round < kMostRounds && engine_->pardon->failures() == failures;
+       ++round) {
     RCFS_CHECK(database.PauseBackgroundWork().ok());
     RCFS_CHECK(database.GetIntProperty(rocksdb::DB::Properties::kCompactionPending, &pending));
     RCFS_CHECK(database.ContinueBackgroundWork().ok());

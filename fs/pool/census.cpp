@@ -31,6 +31,7 @@ void Tally::count(const StripeRecord& record, const Roster& roster, bool add) {
     adjust(bytes_by_holder[holder], size);
     if (roster.online.contains(holder)) ++spare;
   }
+  adjust(most_on_one, size);
   adjust(stripes_by_spare[spare], 1);
   if (stripes_by_spare[spare] == 0) stripes_by_spare.erase(spare);
   // A catalog stripe may have been given more copies than there are members now.

@@ -23,6 +23,7 @@ struct Roster {
 struct Tally {
   std::map<MemberId, std::uint64_t> bytes_by_holder;
   std::map<int, std::uint64_t> stripes_by_spare;  // by online fragments beyond k; no entry is 0
+  std::uint64_t most_on_one = 0;                  // one fragment of every stripe
   std::uint64_t vacant_bytes = 0;                 // one fragment for each stripe that has vacancies
 
   void count(const StripeRecord& record, const Roster& roster, bool add);

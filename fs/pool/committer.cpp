@@ -44,7 +44,8 @@ Status Committer::while_paused(const std::function<Status(std::uint64_t)>& look)
 
 bool Committer::wants_checkpoint() {
   const std::scoped_lock lock(mutex_);
-  return !journal_is_current_ || core_.members.roster_changes() != rooted_roster_changes_ ||
+  return !journal_is_current_ || core_.catalog_damaged != draft_.catalog_damaged ||
+         core_.members.roster_changes() != rooted_roster_changes_ ||
          core_.files->changes() != rooted_file_changes_ || !core_.reclaimer.all_released();
 }
 
@@ -52,6 +53,17 @@ Status Committer::commit(Depth depth) {
   const std::uint64_t wanted = core_.transactions;
   const std::scoped_lock lock(mutex_);
   if (depth == Depth::frame && durable_transactions_ >= wanted) return {};
+  Status outcome = try_commit(depth);
+  const std::scoped_lock published(published_mutex_);
+  return last_outcome_ = std::move(outcome);
+}
+
+Status Committer::last_outcome() const {
+  const std::scoped_lock lock(published_mutex_);
+  return last_outcome_;
+}
+
+Status Committer::try_commit(Depth depth) {
   RCFS_TRY(core_.members.check_writable());
 
   const Cut cut = RCFS_TRY(take_cut());
@@ -105,7 +117,8 @@ Status Committer::checkpoint(const Cut& cut, Depth depth) {
   for (const StripeRecord& table : core_.files->take_obsolete()) reclaimer.cover(objects_of(table));
   const std::string image = encode_catalog_image(RCFS_TRY(core_.catalog->capture()));
   StripeRecord stripe = RCFS_TRY(core_.store.write_mirrored(as_bytes(image), core_.full.losses()));
-  if (draft_.checkpoint) reclaimer.cover(objects_of(*draft_.checkpoint));
+  if (draft_.checkpoint) discard(objects_of(*draft_.checkpoint), checkpoint_was_sent_);
+  checkpoint_was_sent_ = false;
   draft_.checkpoint = std::move(stripe);
 
   // A root counts only if every member that it includes took it. Each round that fails loses a member.
@@ -120,6 +133,7 @@ Status Committer::checkpoint(const Cut& cut, Depth depth) {
     }
     const std::vector<MemberId> targets = draft_next_root(cut.transactions > durable_transactions_);
     if (core_.members.roster_changes() != rooted_roster_changes_) continue;
+    checkpoint_was_sent_ = journal_was_sent_ = true;
     rooted = write_root_slots(core_.members, targets, draft_, draft_.stamp.epoch);
   }
   rooted_file_changes_ = file_changes;
@@ -128,13 +142,20 @@ Status Committer::checkpoint(const Cut& cut, Depth depth) {
     published_ = draft_;
   }
   reclaimer.release_covered();
-  reclaimer.collect();
+  reclaimer.collect_metadata();
   core_.members.probe(core_.members.io_timeout());
   return {};
 }
 
+// What no root has named goes at once, so that checkpoints which keep failing do not use up the members.
+void Committer::discard(std::vector<StoredObject> objects, bool rooted) {
+  if (rooted) return core_.reclaimer.cover(std::move(objects));
+  core_.store.remove(objects);
+}
+
 void Committer::end_journal() {
-  if (draft_.journal) core_.reclaimer.cover(objects_of(*draft_.journal));
+  if (draft_.journal) discard(objects_of(*draft_.journal), journal_was_sent_);
+  journal_was_sent_ = false;
   draft_.journal.reset();
   journal_.reset();
   journal_size_ = 0;
@@ -158,6 +179,7 @@ Status Committer::start_journal(const PayloadRun& open_payload) {
 // Yields the members that the root includes.
 std::vector<MemberId> Committer::draft_next_root(bool carries_writes) {
   ++draft_.stamp.generation;
+  draft_.catalog_damaged = core_.catalog_damaged;
   draft_.members.clear();
   absentees_accused_ = true;
   std::vector<MemberId> targets;

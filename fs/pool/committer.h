@@ -15,7 +15,7 @@ class Committer {
  public:
   enum class Depth {
     frame,       // does nothing if all transactions are durable
-    checkpoint,  // also frees what was retired
+    checkpoint,  // also releases what was retired, for `free_released`
     last,        // a checkpoint that leaves no journal, unless the open stripe needs one
   };
 
@@ -28,6 +28,9 @@ class Committer {
   Status introduce(Member& member);
 
   Status commit(Depth depth);
+
+  // Why the last commit failed, if it did.
+  [[nodiscard]] Status last_outcome() const;
 
   // Whether there is something that a frame would not record or free.
   [[nodiscard]] bool wants_checkpoint();
@@ -47,16 +50,21 @@ class Committer {
     std::uint64_t transactions = 0;
   };
 
+  Status try_commit(Depth depth);
   Result<Cut> take_cut();
   bool append_frame(const Cut& cut);
   Status checkpoint(const Cut& cut, Depth depth);
   Status start_journal(const PayloadRun& open_payload);
   void end_journal();
+  void discard(std::vector<StoredObject> objects, bool rooted);
   std::vector<MemberId> draft_next_root(bool carries_writes);
 
   PoolCore& core_;
-  std::mutex mutex_;  // taken before the pool's lock; guards all but `published_`
+  std::mutex mutex_;  // taken before the pool's lock; guards all but the last two fields
   Root draft_;        // the newest root that may be on any member
+  // Whether a root that names the draft's checkpoint, or its journal, may be on a member.
+  bool checkpoint_was_sent_ = true;
+  bool journal_was_sent_ = true;
   std::optional<JournalWriter> journal_;
   bool journal_is_current_ = false;  // it holds every change since the root, and the root names it
   bool absentees_accused_ = false;   // the root says of each member that is away that it missed writes
@@ -67,6 +75,7 @@ class Committer {
 
   mutable std::mutex published_mutex_;
   Root published_;
+  Status last_outcome_;
 };
 
 }  // namespace rcfs

@@ -36,14 +36,18 @@ void warn_of_shared_devices(std::span<const Member> members, unsigned losses,
 }
 
 // Negative if something cannot be read now.
-int spare_members(const Root& root, const Roster& roster, const Tally& tally) {
+int spare_members(const PoolCore& core, const Roster& roster, const Tally& tally) {
+  const Root root = core.committer.root();
   int spare = static_cast<int>(root.full_coding.losses() + roster.online.size()) -
               static_cast<int>(roster.staying.size());
   if (!tally.stripes_by_spare.empty()) spare = std::min(spare, tally.stripes_by_spare.begin()->first);
   if (root.journal) {
     const auto copies =
         std::ranges::count_if(root.journal->members, [&](MemberId id) { return roster.online.contains(id); });
-    spare = std::min(spare, static_cast<int>(copies) - 1);
+    const auto whole = std::ranges::count_if(root.journal->members, [&](MemberId id) {
+      return roster.online.contains(id) && !core.short_logs.contains(id);
+    });
+    spare = std::min({spare, static_cast<int>(copies) - 1, std::max(static_cast<int>(whole) - 1, 0)});
   }
   return spare;
 }
@@ -97,6 +101,14 @@ PoolStatus assess(PoolCore& core) {
   const Status writable = core.members.check_writable();
   status.writable = core.writable && writable;
   if (core.writable && !writable) status.warnings.push_back(describe(writable.error()));
+  const Status committed = core.committer.last_outcome();
+  if (writable && !committed) {
+    status.warnings.push_back(fmt::format("changes cannot be made durable: {}", describe(committed.error())));
+  }
+  if (core.catalog_damaged) {
+    status.warnings.emplace_back(
+        "part of the catalog is damaged on every copy; copy out what can still be read");
+  }
   warn_of_shared_devices(members, losses, status.warnings);
 
   const Result<Tally> counted = tally_stripes(core, roster);
@@ -113,14 +125,14 @@ PoolStatus assess(PoolCore& core) {
     if (member.online() && member.suspect) status.members.back().problem = "a read of it was slow or failed";
   }
 
-  const int spare = std::min(spare_members(core.committer.root(), roster, tally), spare_roots(members));
+  const int spare = std::min(spare_members(core, roster, tally), spare_roots(members));
   if (!lost || core.journal_lost || attendance_of(members).away() > losses) {
     status.state = PoolState::unavailable;
   } else if (*lost || spare < 0) {
     status.state = *lost ? PoolState::damaged : PoolState::unavailable;
   } else {
     status.tolerates = static_cast<unsigned>(spare);
-    const bool whole = all_online && tally.vacant_bytes == 0 && status.tolerates == losses;
+    const bool whole = committed && all_online && tally.vacant_bytes == 0 && status.tolerates == losses;
     status.state = whole ? PoolState::healthy : PoolState::degraded;
   }
   const std::scoped_lock lock(core.mutex);

@@ -114,4 +114,14 @@ Status replay_journal(Members& members, const JournalLog& log, std::uint64_t lim
   return {};
 }
 
+Result<std::uint64_t> count_frames(Members& members, const JournalLog& log, MemberId member,
+                                   std::uint64_t limit) {
+  std::uint64_t frames = 0;
+  RCFS_TRY(replay_journal(members, {log.version, log.seed, {member}}, limit, [&frames](const Frame&) {
+    ++frames;
+    return Status{};
+  }));
+  return frames;
+}
+
 }  // namespace rcfs

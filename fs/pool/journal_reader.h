@@ -13,4 +13,8 @@ namespace rcfs {
 Status replay_journal(Members& members, const JournalLog& log, std::uint64_t limit,
                       const std::function<Status(const Frame&)>& visit);
 
+// How many frames one member's copy yields on its own.
+Result<std::uint64_t> count_frames(Members& members, const JournalLog& log, MemberId member,
+                                   std::uint64_t limit);
+
 }  // namespace rcfs

@@ -15,7 +15,7 @@ constexpr unsigned kRoundsAfterFailedAudit = 1000;
 
 }  // namespace
 
-Maintenance::Maintenance(PoolCore& core) : core_(core), aside_("rcfs-tend", 2) {}
+Maintenance::Maintenance(PoolCore& core) : core_(core), aside_("rcfs-tend", 3) {}
 
 void Maintenance::start(std::chrono::milliseconds commit_interval) {
   timer_ = std::thread(&Maintenance::run, this, commit_interval);
@@ -58,6 +58,7 @@ void Maintenance::run(std::chrono::milliseconds commit_interval) {
     run_aside(watching_, &Maintenance::watch_members);
     run_aside(healing_, &Maintenance::heal);
     report(commit());
+    run_aside(freeing_, &Maintenance::free_stripes);
   }
 }
 
@@ -79,7 +80,8 @@ void Maintenance::report(const Status& outcome) {
 Status Maintenance::run_round() {
   RCFS_TRY(watch_members());
   RCFS_TRY(heal());
-  return commit();
+  RCFS_TRY(commit());
+  return free_stripes();
 }
 
 Status Maintenance::commit() {
@@ -90,9 +92,11 @@ Status Maintenance::commit() {
     frees_stripes = core_.ledger.has_emptied();
   }
   const bool deep = frees_stripes || core_.committer.wants_checkpoint();
-  RCFS_TRY(core_.committer.commit(deep ? Committer::Depth::checkpoint : Committer::Depth::frame));
-  // Stripes that a reader had pinned at their checkpoint.
-  if (core_.reclaimer.collect()) core_.members.probe(core_.members.io_timeout());
+  return core_.committer.commit(deep ? Committer::Depth::checkpoint : Committer::Depth::frame);
+}
+
+Status Maintenance::free_stripes() {
+  core_.free_released();
   return {};
 }
 

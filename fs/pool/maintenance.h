@@ -36,6 +36,7 @@ class Maintenance {
   Status commit();
   Status watch_members();
   Status heal();
+  Status free_stripes();
 
   PoolCore& core_;
   std::mutex mutex_;
@@ -44,6 +45,7 @@ class Maintenance {
   std::atomic<bool> hurried_ = false;
   std::atomic<bool> watching_ = false;
   std::atomic<bool> healing_ = false;
+  std::atomic<bool> freeing_ = false;
   std::string last_reported_;
   // After an audit fails, this many rounds pass before the next, so that a bad disk is not listed without
   // pause.

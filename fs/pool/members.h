@@ -56,6 +56,7 @@ class Members {
 
   Members(std::vector<Member> members, unsigned losses, std::chrono::milliseconds io_timeout);
 
+  [[nodiscard]] unsigned losses() const { return losses_; }
   [[nodiscard]] std::chrono::milliseconds io_timeout() const { return io_timeout_; }
   [[nodiscard]] Deadline deadline() const { return std::chrono::steady_clock::now() + io_timeout_; }
 

@@ -4,6 +4,7 @@
 
 #include "rcfs/base/log.h"
 #include "rcfs/fs/pool/pool_core.h"
+#include "rcfs/fs/pool/sizing.h"
 #include "rcfs/fs/pool/stripe_reader.h"
 
 namespace rcfs {
@@ -23,6 +24,32 @@ std::map<unsigned, MemberId> choose_targets(const Members& members, const Stripe
       members.place(vacancies.size(), record.coding.fragment_size(), record.holders());
   for (std::size_t i = 0; i < takers.size(); ++i) targets.emplace(vacancies[i], takers[i]);
   return targets;
+}
+
+// A data fragment that is new to a member must leave it the room for a checkpoint, or the pool could not even
+// delete. Yields whether any target was dropped for
+// that.
+bool drop_full_targets(PoolCore& core, const StripeRecord& record, std::map<unsigned, MemberId>& targets) {
+  if (record.holds_catalog() || targets.empty()) return false;
+  const std::uint64_t needed =
+      checkpoint_reserve(core.full, core.catalog_bytes()) + record.coding.fragment_size();
+  std::size_t dropped = 0;
+  for (const Member& member : core.members.snapshot()) {
+    if (member.available + member.journal_bytes >= needed) continue;
+    dropped += std::erase_if(targets, [&](const auto& target) {
+      return target.second == member.entry.id && record.fragments[target.first].holder != member.entry.id;
+    });
+  }
+  return dropped > 0;
+}
+
+// Too few holders are here to decode it, and those that are only away would make up the number.
+bool awaits_members(const Members& members, const StripeRecord& record) {
+  const Roster roster = Roster::of(members.snapshot());
+  const auto count_in = [&](const std::set<MemberId>& set) {
+    return std::ranges::count_if(record.holders(), [&](MemberId id) { return set.contains(id); });
+  };
+  return count_in(roster.online) < record.coding.code.k && count_in(roster.staying) >= record.coding.code.k;
 }
 
 // Fragments that went to new members are of no use if the stripe was freed meanwhile.
@@ -99,6 +126,8 @@ Result<Mending> mend_stripe(PoolCore& core, const StripeRecord& record, Diligenc
   while (!out_of_space) {
     std::map<unsigned, MemberId> targets = choose_targets(core.members, mended, reader.damaged());
     std::erase_if(targets, [&](const auto& target) { return tried[target.first]; });
+    const bool some_are_full = drop_full_targets(core, mended, targets);
+    out_of_space = some_are_full && targets.empty();
     if (targets.empty()) break;
     codec::NodeSet nodes;
     for (const auto& [node, target] : targets) nodes.set(node);
@@ -121,7 +150,9 @@ Result<Mending> mend_stripe(PoolCore& core, const StripeRecord& record, Diligenc
   RCFS_TRY(commit_holders(core, record, mended));
   // With too many members out of reach, nothing can be said of what is lost.
   RCFS_TRY(core.members.check_writable());
-  if (mending.beyond_repair || mending.written.any() || diligence == Diligence::verify) {
+  if (awaits_members(core.members, mended)) {
+    mending.beyond_repair = false;
+  } else if (mending.beyond_repair || mending.written.any() || diligence == Diligence::verify) {
     RCFS_TRY(record_loss(core, record, reader.lost_runs()));
   }
   if (out_of_space) return fail(std::errc::no_space_on_device, "no member has room for a rebuilt fragment");

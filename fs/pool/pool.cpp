@@ -39,9 +39,16 @@ Status gather_room(PoolCore& core, Purpose purpose) {
   if (frees_stripes || frees_journal || core.committer.wants_checkpoint()) {
     RCFS_TRY(core.committer.commit(Depth::checkpoint));
   }
-  core.reclaimer.collect();
+  core.reclaimer.collect_data();
   core.members.probe(core.members.io_timeout());
   return {};
+}
+
+// Status counts the fragments that a job has rebuilt, so their records must be durable however the job ends.
+void keep_work_done(PoolCore& core) {
+  const Status kept =
+      core.committer.commit(core.committer.wants_checkpoint() ? Depth::checkpoint : Depth::frame);
+  if (!kept) log_event(Severity::warning, describe(kept.error()));
 }
 
 }  // namespace
@@ -77,6 +84,7 @@ Status Pool::close() {
   lock.unlock();
   // The last root tells the next open that no data stripe is left over, so they go before it.
   if (frees_stripes || core.reclaimer.coded_bytes() > 0) RCFS_TRY(core.committer.commit(Depth::checkpoint));
+  core.free_released();
   return core.committer.commit(Depth::last);
 }
 
@@ -93,6 +101,11 @@ View Pool::view() { return View(*core_); }
 Result<Transaction> Pool::begin(Purpose purpose, std::uint64_t payload_bytes) {
   PoolCore& core = *core_;
   RCFS_TRY(require_writable(core));
+  // Changes that cannot become durable are refused, except those that may make the room which is lacking.
+  if (const Status last = core.committer.last_outcome();
+      !last && (purpose != Purpose::shrink || last.error().code != std::errc::no_space_on_device)) {
+    RCFS_TRY(checkpoint());
+  }
   bool figures_are_exact = false;
   std::unique_lock lock(core.mutex);
   while (true) {
@@ -124,7 +137,10 @@ Status Pool::sync() {
 }
 
 Status Pool::checkpoint() {
-  return core_->writable ? as_callers_error(core_->committer.commit(Depth::checkpoint)) : Status{};
+  if (!core_->writable) return {};
+  RCFS_TRY(as_callers_error(core_->committer.commit(Depth::checkpoint)));
+  core_->free_released();
+  return {};
 }
 
 Result<std::vector<Buffer>> Pool::read(const PinnedRun& run) {
@@ -175,12 +191,16 @@ Status Pool::for_each_live_stripe(const std::function<Status(StripeId, std::uint
 
 Result<RepairReport> Pool::repair(const RepairOptions& options) {
   if (!options.dry_run) RCFS_TRY(require_writable(*core_));
-  return repair_pool(*core_, options);
+  Result<RepairReport> report = repair_pool(*core_, options);
+  if (!report && !options.dry_run) keep_work_done(*core_);
+  return report;
 }
 
 Result<ScrubReport> Pool::scrub(const ProgressHandler& progress) {
   RCFS_TRY(require_writable(*core_));
-  return scrub_pool(*core_, progress);
+  Result<ScrubReport> report = scrub_pool(*core_, progress);
+  if (!report) keep_work_done(*core_);
+  return report;
 }
 
 Status Pool::maintain() { return core_->maintenance.run_round(); }

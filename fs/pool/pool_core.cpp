@@ -18,7 +18,13 @@ PoolCore::PoolCore(const Root& root, std::vector<Member> found, bool may_write, 
       filler(mutex, store, ledger, full, world.threads),
       committer(*this, root),
       cache(store, data_cache_share(options.cache_bytes), world.threads),
-      maintenance(*this) {}
+      maintenance(*this) {
+  catalog_damaged = root.catalog_damaged;
+}
+
+void PoolCore::free_released() {
+  if (reclaimer.collect_data()) members.probe(members.io_timeout());
+}
 
 PoolCore::~PoolCore() {
   maintenance.stop();

@@ -19,6 +19,9 @@ struct PoolCore {
 
   [[nodiscard]] std::uint64_t catalog_bytes() const { return files->table_bytes(); }
 
+  // Removes the data stripes that checkpoints have released. That can take long, so no commit waits for it.
+  void free_released();
+
   const Environment environment;
   const Coding full;
   const bool writable;
@@ -26,6 +29,7 @@ struct PoolCore {
   // Set while the pool is being opened.
   std::vector<std::string> warnings;
   bool journal_lost = false;
+  std::set<MemberId> short_logs;  // members whose copy of the journal does not count towards the tolerance
 
   // Damaged root slots that opening the pool has written over, for the next scrub to report.
   std::atomic<std::uint64_t> slots_mended = 0;

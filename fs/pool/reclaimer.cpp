@@ -36,14 +36,22 @@ void Reclaimer::cover_retired() { advance(Stage::retired, Stage::covered); }
 
 void Reclaimer::release_covered() { advance(Stage::covered, Stage::released); }
 
-bool Reclaimer::collect() {
+void Reclaimer::collect_metadata() { collect(/*metadata=*/true); }
+
+bool Reclaimer::collect_data() {
+  const std::scoped_lock lock(collecting_);
+  return collect(/*metadata=*/false);
+}
+
+bool Reclaimer::collect(bool metadata) {
   std::vector<StoredObject> objects;
   std::uint64_t coded = 0;
   {
     const std::scoped_lock lock(mutex_);
     std::erase_if(garbage_, [&](const auto& entry) {
       const auto& [id, garbage] = entry;
-      if (garbage.stage != Stage::released || (id != StripeId{} && pins_.contains(id))) return false;
+      if (garbage.stage != Stage::released || metadata != (id == StripeId{})) return false;
+      if (!metadata && pins_.contains(id)) return false;
       objects.insert(objects.end(), garbage.objects.begin(), garbage.objects.end());
       coded += garbage.coded;
       return true;

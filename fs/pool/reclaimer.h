@@ -25,8 +25,10 @@ class Reclaimer {
   void cover(std::vector<StoredObject> objects);
   // Call once that root is durable.
   void release_covered();
-  // Removes what was released and is not pinned. Yields whether there was any.
-  bool collect();
+  // These remove what was released. The second leaves pinned stripes, waits for another thread that is at it,
+  // and yields whether it removed any.
+  void collect_metadata();
+  bool collect_data();
 
   // Whether fragments of this stripe may be on the members with no record in the ledger.
   [[nodiscard]] bool is_waiting_for(StripeId id) const;
@@ -44,9 +46,11 @@ class Reclaimer {
   };
 
   void advance(Stage from, Stage to);
+  bool collect(bool metadata);
 
   StripeStore& store_;
   std::atomic<std::uint64_t> coded_bytes_ = 0;
+  std::mutex collecting_;  // held across the removal of data
   mutable std::mutex mutex_;
   std::multimap<StripeId, Garbage> garbage_;
   std::map<StripeId, std::size_t> pins_;

@@ -53,12 +53,27 @@ Result<CatalogImage> read_checkpoint(StripeStore& store, const StripeRecord& rec
   return decode_catalog_image(bytes);
 }
 
+bool changes_stripes(const Frame& frame) {
+  const auto first = frame.changes.lower_bound(ledger::key(ledger::Table::stripe));
+  return first != frame.changes.end() && first->first < ledger::limit(ledger::Table::stripe);
+}
+
 Status replay(PoolCore& core, const JournalLog& log, Mode mode) {
+  std::uint64_t frames = 0;
+  bool last_changes_stripes = false;
   const Status replayed =
       replay_journal(core.members, log, journal_limit(core.full), [&](const Frame& frame) -> Status {
+        ++frames;
+        last_changes_stripes = changes_stripes(frame);
         RCFS_TRY(core.filler.replay(frame.payload));
         return core.catalog->apply(frame.changes);
       });
+  // A crash may have left the last frame on some copies only, and the stripes before it may be weaker.
+  for (const MemberId member : log.members) {
+    if (core.writable || !last_changes_stripes) break;
+    if (count_frames(core.members, log, member, journal_limit(core.full)) != frames)
+      core.short_logs.insert(member);
+  }
   if (replayed) return {};
   const std::string problem = describe(replayed.error());
   if (mode != Mode::rescue && mode != Mode::inspect) {
@@ -139,7 +154,17 @@ Result<std::unique_ptr<PoolCore>> recover_pool(const std::vector<std::string>& l
     if (options.mode != Mode::inspect) return std::unexpected(loaded.error());
     core->records.make_unavailable(std::move(loaded.error()));
   }
-  if (writable) RCFS_TRY(start_epoch(*core, assembly, options.mode));
+  const Status started = writable ? start_epoch(*core, assembly, options.mode) : Status{};
+  if (started) return core;
+  if (started.error().code != std::errc::no_space_on_device || options.mode != Mode::write_if_quorate) {
+    return std::unexpected(started.error());
+  }
+  // Something else has taken the room that the pool keeps for a checkpoint.
+  core.reset();
+  OpenOptions read_only = options;
+  read_only.mode = Mode::read_only;
+  core = RCFS_TRY(recover_pool(locations, read_only, environment));
+  core->warnings.push_back(fmt::format("the pool is read-only: {}", describe(started.error())));
   return core;
 }
 

@@ -46,6 +46,24 @@ Result<RepairReport> estimate(PoolCore& core, const Replacement& replacement) {
   return report;
 }
 
+void drop(Member& member) {
+  MemberEntry entry = std::move(member.entry);
+  entry.dropped = true;
+  entry.location.clear();
+  member = {};
+  member.entry = std::move(entry);
+}
+
+void forget_oldest_dropped(std::vector<Member>& members) {
+  const auto is_dropped = [](const Member& member) { return member.entry.dropped; };
+  const auto age = [](const Member& member) {
+    return std::pair(!member.entry.dropped, member.entry.last_sent);
+  };
+  while (std::cmp_greater(std::ranges::count_if(members, is_dropped), kMostDroppedMembers)) {
+    members.erase(std::ranges::min_element(members, {}, age));
+  }
+}
+
 class Repair {
  public:
   Repair(PoolCore& core, const RepairOptions& options) : core_(core), options_(options) {}
@@ -120,19 +138,18 @@ class Repair {
     }
   }
 
-  // A retired member stays in the table while a stripe names it, in case it turns up with what was lost.
+  // A retired member is not dropped while a stripe names it, in case it turns up with what was lost.
   Status finish() {
     RCFS_TRY(core_.committer.commit(Committer::Depth::checkpoint));
     const Tally tally = RCFS_TRY(tally_stripes(core_, Roster::of(core_.members.snapshot())));
     core_.members.update([&](std::vector<Member>& members) {
-      std::erase_if(members, [&](const Member& member) {
-        const auto held = tally.bytes_by_holder.find(member.entry.id);
-        return member.entry.retired &&
-               (tally.vacant_bytes == 0 || held == tally.bytes_by_holder.end() || held->second == 0);
-      });
       for (Member& member : members) {
+        const auto held = tally.bytes_by_holder.find(member.entry.id);
+        const bool needed = tally.vacant_bytes > 0 && held != tally.bytes_by_holder.end() && held->second > 0;
+        if (member.entry.retired && !needed) drop(member);
         if (member.online()) member.entry.rebuilding = member.entry.behind = false;
       }
+      forget_oldest_dropped(members);
     });
     return core_.committer.commit(Committer::Depth::checkpoint);
   }

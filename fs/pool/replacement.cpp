@@ -99,7 +99,8 @@ class Planner {
 
   // A newcomer at a missing member's path replaces that member; the others are paired in order.
   Status pair_newcomers() {
-    const std::vector<std::uint64_t> space = RCFS_TRY(free_space_of(plan_.newcomers, core_.environment));
+    const std::vector<std::uint64_t>& space = newcomer_space_ =
+        RCFS_TRY(free_space_of(plan_.newcomers, core_.environment));
     std::vector<const Member*> replaced(space.size());
     for (const bool by_path : {true, false}) {
       for (std::size_t i = 0; i < replaced.size(); ++i) {
@@ -112,7 +113,8 @@ class Planner {
       }
     }
     for (std::size_t i = 0; i < replaced.size(); ++i) {
-      const std::uint64_t held = tally_.bytes_by_holder[replaced[i]->entry.id] + tally_.vacant_bytes;
+      const std::uint64_t held =
+          std::min(tally_.bytes_by_holder[replaced[i]->entry.id] + tally_.vacant_bytes, tally_.most_on_one);
       const std::uint64_t needed = std::max(held + checkpoint_reserve(core_.full, core_.catalog_bytes()),
                                             smallest_useful_member(core_.full));
       if (space[i] < needed) {
@@ -133,15 +135,20 @@ class Planner {
                   "with --onto",
                   core_.full.code.n, left, absent_.front()->entry.location);
     }
-    std::uint64_t needed = tally_.vacant_bytes;
-    for (const Member* member : absent_) {
-      needed += tally_.bytes_by_holder[member->entry.id];
-      plan_.retiring.push_back(member->entry.id);
+    for (const Member* member : absent_) plan_.retiring.push_back(member->entry.id);
+    // A stripe's fragments go to different members, so room on a few large ones does not help the small.
+    const std::uint64_t kept = checkpoint_reserve(core_.full, core_.catalog_bytes()) +
+                               (kCleanerStripes + 1) * core_.full.fragment_size();
+    std::vector<std::uint64_t> shares;
+    std::uint64_t stored = tally_.vacant_bytes;
+    for (const Member& member : members_) {
+      const std::uint64_t held = member.entry.retired ? 0 : tally_.bytes_by_holder[member.entry.id];
+      stored += held;
+      if (member.online()) shares.push_back(held + subtract_or_zero(member.available, kept));
     }
-    std::uint64_t room = 0;
-    for (const Members::Room& member : core_.members.rooms()) {
-      room += subtract_or_zero(member.available, checkpoint_reserve(core_.full, core_.catalog_bytes()));
-    }
+    for (const std::uint64_t share : newcomer_space_) shares.push_back(subtract_or_zero(share, kept));
+    const std::uint64_t needed = round_down(stored, core_.full.code.n);
+    const std::uint64_t room = sets_that_fit(std::move(shares), core_.full.code.n) * core_.full.code.n;
     if (room >= needed) return {};
     return fail(std::errc::no_space_on_device,
                 "the other members lack {} to take over from {}. Replace it with --onto",
@@ -151,6 +158,7 @@ class Planner {
   PoolCore& core_;
   const std::vector<Member> members_;
   std::vector<const Member*> absent_;  // and not yet spoken for
+  std::vector<std::uint64_t> newcomer_space_;
   Tally tally_;
   Replacement plan_;
 };

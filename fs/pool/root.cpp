@@ -15,7 +15,8 @@ constexpr std::uint64_t kPrefixSize = 24;
 constexpr std::uint64_t kEnvelopeSize = kPrefixSize + 8;
 
 constexpr std::array kMemberFlags{&MemberEntry::knows_all_writes, &MemberEntry::behind,
-                                  &MemberEntry::needs_audit, &MemberEntry::rebuilding, &MemberEntry::retired};
+                                  &MemberEntry::needs_audit,      &MemberEntry::rebuilding,
+                                  &MemberEntry::retired,          &MemberEntry::dropped};
 
 void write_stamp(WireWriter& writer, const Stamp& stamp) {
   writer.number(stamp.epoch.value).number(stamp.generation).word(stamp.nonce);
@@ -58,7 +59,7 @@ void write_root(WireWriter& writer, const Root& root) {
   writer.word(root.pool.value);
   write_stamp(writer, root.stamp);
   root.full_coding.write_to(writer);
-  writer.number(root.quorum_waived ? 1 : 0).number(root.members.size());
+  writer.number(root.catalog_damaged ? 1 : 0).number(root.quorum_waived ? 1 : 0).number(root.members.size());
   for (const MemberEntry& member : root.members) write_member(writer, member);
   writer.number(root.checkpoint ? 1 : 0);
   if (root.checkpoint) root.checkpoint->write_to(writer);
@@ -74,11 +75,13 @@ Root read_root(WireReader& reader) {
   root.pool = PoolId(reader.word());
   root.stamp = read_stamp(reader);
   root.full_coding = Coding::read_from(reader, kLargestDataBody);
+  root.catalog_damaged = reader.number(1) == 1;
   root.quorum_waived = reader.number(1) == 1;
   // Each member may have a retired one beside it.
-  for (std::uint64_t left = reader.number(2 * kMaxMembers); left > 0 && reader.ok(); --left) {
+  for (std::uint64_t left = reader.number(2 * kMaxMembers + kMostDroppedMembers); left > 0 && reader.ok();
+       --left) {
     MemberEntry member = read_member(reader);
-    reader.require(root.find(member.id) == nullptr);
+    reader.require(root.find(member.id) == nullptr && (member.retired || !member.dropped));
     root.members.push_back(std::move(member));
   }
   const auto active = std::ranges::count(root.members, false, &MemberEntry::retired);

@@ -12,6 +12,9 @@ namespace rcfs {
 inline constexpr std::uint64_t kLargestRootSlot = 2 * kMiB;
 inline constexpr std::size_t kLongestLocation = 2048;
 
+// A member that was dropped longer ago than this many, and turns up, may be taken for a diverged history.
+inline constexpr std::size_t kMostDroppedMembers = 64;
+
 using EpochNumber = Id<struct EpochTag, std::uint32_t>;
 inline constexpr unsigned kVersionSerialBits = 40;
 inline constexpr EpochNumber kLastEpoch{(1U << (64 - kVersionSerialBits)) - 1};
@@ -44,6 +47,7 @@ struct MemberEntry {
   bool needs_audit = false;  // may hold objects that nothing names, or lack some that are named
   bool rebuilding = false;   // a replacement that is not yet full
   bool retired = false;      // being replaced: read if it turns up, never written or counted
+  bool dropped = false;      // retired and no longer read: remembered only so that its old root is known
 };
 
 struct JournalLog {
@@ -58,7 +62,8 @@ struct Root {
   PoolId pool;
   Stamp stamp;
   Coding full_coding;
-  bool quorum_waived = false;  // this epoch may write with half the members or more away
+  bool catalog_damaged = false;  // a table was found beyond mending, and no scrub has passed it since
+  bool quorum_waived = false;    // this epoch may write with half the members or more away
   std::vector<MemberEntry> members;
   std::optional<StripeRecord> checkpoint;  // none while the catalog is empty
   std::optional<JournalLog> journal;       // none after a clean close

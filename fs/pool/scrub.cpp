@@ -37,8 +37,8 @@ class Scrub {
     const StripeWalk walk{
         [](const StripeRecord&) { return Diligence::verify; },
         [this](const StripeRecord& record, const Mending& mending) { return count(record, mending); }};
-    core_.catalog_damaged = false;
     RCFS_TRY(walk_catalog_stripes(core_, walk));
+    core_.catalog_damaged = tables_beyond_repair_ > 0;
     RCFS_TRY(walk_data_stripes(core_, position_.checked_up_to.next(), walk));
     store_position(/*finished=*/true);
     RCFS_TRY(core_.committer.commit(Committer::Depth::checkpoint));
@@ -79,6 +79,7 @@ class Scrub {
     report.bytes_checked += total_of(mending.bytes_read);
     report.errors_found += mending.damaged.count();
     report.errors_mended += (mending.written & mending.damaged).count() + filled;
+    if (record.holds_catalog() && mending.beyond_repair) ++tables_beyond_repair_;
     if (!record.holds_catalog()) {
       position_.checked_up_to = record.id;
       store_position(/*finished=*/false);
@@ -136,14 +137,9 @@ class Scrub {
     std::uint64_t errors = 0;
     for (const MemberId member : log.members) {
       if (!core_.members.link(member).online) continue;
-      std::uint64_t found = 0;
-      const Status replayed = replay_journal(core_.members, {log.version, log.seed, {member}},
-                                             journal_limit(core_.full), [&found](const Frame&) {
-                                               ++found;
-                                               return Status{};
-                                             });
+      const auto found = count_frames(core_.members, log, member, journal_limit(core_.full));
       position_.so_far.bytes_checked += core_.committer.journal_size();
-      if (replayed && found >= frames) continue;
+      if (found && *found >= frames) continue;
       blame(member, "its copy of the journal");
       ++errors;
     }
@@ -154,6 +150,7 @@ class Scrub {
   const ProgressHandler& progress_;
   ledger::ScrubPosition position_;
   std::uint64_t total_bytes_ = 0;
+  std::uint64_t tables_beyond_repair_ = 0;
   std::uint64_t unfilled_ = 0;  // fragments that the audit found missing, and that are not rebuilt yet
 };
 

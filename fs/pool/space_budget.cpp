@@ -70,7 +70,12 @@ Usage SpaceBudget::usage() {
   const std::uint64_t limit = capacity();
   const std::uint64_t used = core_.ledger.totals().live;
   // Filling the pool also grows the catalog, which takes room from it.
-  const std::uint64_t free = subtract_or_zero(limit, used + limit / 256 + core_.full.capacity() / 4);
+  const std::uint64_t growth = limit / 256 + core_.full.capacity() / 4;
+  // During a compaction the tables that it rewrites count twice, both as stored and in each member's reserve.
+  const std::uint64_t rewritten =
+      checkpoint_reserve(core_.full, core_.catalog_bytes()) - checkpoint_reserve(core_.full, 0);
+  const std::uint64_t swing = core_.ledger.as_payload(2 * rewritten * core_.full.code.n);
+  const std::uint64_t free = subtract_or_zero(limit, used + growth + swing);
   return {used + free, used, free};
 }
 

@@ -58,8 +58,14 @@ Result<StripeRecord> StripeStore::write(StripeId id, const Coding& coding, const
   const codec::NodeSet stored = put(record, std::move(writes), out_of_space);
 
   Status outcome = members_.check_writable();
-  if (outcome && out_of_space) {
-    outcome = fail(std::errc::no_space_on_device, "a member's disk is full; free some space on it");
+  // Deleting takes a checkpoint, so the catalog gives up its extra copy before a full disk can prevent that.
+  const bool has_enough_copies = record.holds_catalog() && stored.count() > members_.losses();
+  if (outcome && out_of_space && !has_enough_copies) {
+    const std::vector<MemberId> holders = record.holders();
+    const auto full = std::ranges::find_if(
+        targets, [&](MemberId target) { return std::ranges::count(holders, target) == 0; });
+    outcome = fail(std::errc::no_space_on_device, "the disk of {} is full; free some space on it",
+                   full != targets.end() ? members_.location(*full) : "a member");
   }
   if (outcome && stored.count() < coding.code.k) {
     outcome = fail(std::errc::io_error, "only {} members took a stripe that needs {}", stored.count(),

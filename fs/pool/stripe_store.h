@@ -39,7 +39,8 @@ class StripeStore {
   Version next_version();
 
   // Encodes and stores the first `length` bytes of `payload`, which has the coding's capacity and is zero
-  // after them. Success means durable on n members, or on all that are online. Failure leaves nothing behind.
+  // after them. Success means durable on n members, or on all that are online; for the catalog, full members
+  // may be left out while n-k+1 copies remain. Failure leaves nothing behind.
   Result<StripeRecord> write(StripeId id, const Coding& coding, const Buffer& payload, std::uint64_t length);
 
   // Stores bytes as a catalog stripe: n-k+2 copies, or one for each member.

@@ -105,6 +105,41 @@ TEST_F(Rot, WithNoCopyOfTheCatalogThePoolIsRefusedAndNotStartedAfresh) {
   EXPECT_EQ(contents_of(memory), before);
 }
 
+TEST(DamagedCatalog, IsRememberedAndDoesNotStopCommits) {
+  MemoryPool memory;
+  const auto put_records = [](Pool& pool, int first, int step) {
+    Transaction transaction = must(pool.begin(Purpose::grow));
+    for (int i = first; i < 400; i += step)
+      transaction.put(fmt::format("r{:03}", i), random_bytes(static_cast<std::uint64_t>(i), 200));
+    transaction.commit();
+    return pool.checkpoint();
+  };
+  auto pool = memory.open();
+  ASSERT_OK(put_records(*pool, 0, 1));
+  for (std::size_t disk = 0; disk < 6; ++disk) {
+    for (const ObjectName& name : objects_of_kind(memory.disk(disk), ObjectKind::catalog)) {
+      if (memory.disk(disk).contents(name).size() > 60000) memory.disk(disk).flip_bit(name, 40000);
+    }
+  }
+  EXPECT_EQ(must(pool->scrub()).errors_found, 4);
+  // Enough tables to start a compaction, which meets the damage.
+  for (int table = 0; table < 4; ++table) ASSERT_OK(put_records(*pool, table, 399 - table));
+  ASSERT_OK(pool->close());
+  pool.reset();
+  EXPECT_EQ(must(memory.open(Mode::inspect)->status()).state, PoolState::damaged);
+}
+
+TEST_F(Rot, StripesThatOnlyAwaitMembersAreNotCalledLost) {
+  auto pool = memory.open(Mode::write, {1, 2, 3, 4, 5});
+  blobs.add(*pool, 10);
+  ASSERT_OK(pool->close());
+  pool.reset();
+  pool = memory.open(Mode::write, {0, 1, 2, 3});
+  EXPECT_EQ(must(pool->repair({})).stripes_beyond_repair, 0);
+  EXPECT_TRUE(must(pool->lost_runs({}, 10)).empty());
+  EXPECT_EQ(must(pool->status()).state, PoolState::unavailable);
+}
+
 TEST_F(Rot, ScrubMendsACopyOfTheJournal) {
   auto pool = memory.open();
   blobs.add(*pool, 1, 100);

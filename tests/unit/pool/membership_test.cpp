@@ -163,6 +163,39 @@ TEST(Lineage, HalvesThatTakeTurnsWithARepairBetweenNeverDiverge) {
   EXPECT_TRUE(any_give_back(memory, {0, 1}, 1, blobs));
 }
 
+TEST(Lineage, AReplacedMemberThatTurnsUpNeverWins) {
+  MemoryPool memory({.code = kMirror});
+  Blobs blobs;
+  use(memory, {0, 1}, blobs, 3);
+  memory.disk(1).unplug();
+  RepairOptions options;
+  options.onto = {memory.add_disk().location()};
+  auto pool = memory.open(Mode::write_degraded);
+  ASSERT_OK(pool->repair(options));
+  ASSERT_OK(pool->close());
+  pool.reset();
+  use(memory, {0, 2}, blobs, 3);
+  use(memory, {2}, blobs, 0);
+
+  const std::uint64_t writes = memory.disk(1).write_count();
+  pool = memory.open();
+  EXPECT_TRUE(blobs.are_in(*pool));
+  EXPECT_TRUE(must(pool->status()).warnings.at(0).contains("/disk1 is no longer a member"));
+  EXPECT_EQ(memory.disk(1).write_count(), writes);
+}
+
+TEST(Lineage, AReplacedMemberThatWasWrittenOnItsOwnIsADivergence) {
+  MemoryPool memory({.code = kMirror});
+  Blobs blobs;
+  memory.disk(1).unplug();
+  RepairOptions options;
+  options.onto = {memory.add_disk().location()};
+  ASSERT_OK(memory.open(Mode::write_degraded)->repair(options));
+  memory.disk(1).plug();
+  use(memory, {1}, blobs, 1);
+  EXPECT_TRUE(failed_with(memory.try_open(), std::errc::io_error, "diverged"));
+}
+
 TEST(Lineage, AnOldCopyOfAMemberNeverWins) {
   MemoryPool memory;
   Blobs blobs;

@@ -100,12 +100,31 @@ TEST(Space, ADiskThatSomeoneElseFillsFailsTheSyncAndLosesNothing) {
   ASSERT_OK(put_blob(*pool, "a", bytes));
   EXPECT_TRUE(failed_with(pool->sync(), std::errc::no_space_on_device));
   EXPECT_EQ(must(get_blob(*pool, "a")), bytes);
+  EXPECT_EQ(must(pool->status()).state, PoolState::degraded);
+  EXPECT_TRUE(failed_with(put_blob(*pool, "b", "more"), std::errc::no_space_on_device));
 
   memory.disk(1).erase(filler);
   ASSERT_OK(pool->sync());
   EXPECT_EQ(must(pool->status()).state, PoolState::healthy);
   memory.crash(pool);
   EXPECT_EQ(must(get_blob(*memory.open(Mode::read_only, {1, 3, 4, 5}), "a")), bytes);
+}
+
+TEST(Space, APoolWhoseDisksSomeoneElseFilledMountsReadOnly) {
+  MemoryPool memory({.disk_size = 8 * kMiB});
+  Blobs blobs;
+  auto pool = memory.open();
+  blobs.add(*pool, 5);
+  ASSERT_OK(pool->close());
+  pool.reset();
+  for (std::size_t i = 0; i < memory.disk_count(); ++i) {
+    memory.disk(i).overwrite({ObjectKind::journal, 0, 1, 0},
+                             std::string(8 * kMiB - memory.disk(i).used_bytes(), 'x'));
+  }
+  pool = memory.open(Mode::write_if_quorate);
+  EXPECT_FALSE(pool->writable());
+  EXPECT_TRUE(must(pool->status()).warnings.at(0).contains("is full"));
+  EXPECT_TRUE(blobs.are_in(*pool));
 }
 
 TEST(Space, SharedBytesAreLiveUntilTheirLastReferenceGoes) {
