@@ -27,8 +27,7 @@ std::map<unsigned, MemberId> choose_targets(const Members& members, const Stripe
 }
 
 // A data fragment that is new to a member must leave it the room for a checkpoint, or the pool could not even
-// delete. Yields whether any target was dropped for
-// that.
+// delete. Yields whether any target was dropped for that.
 bool drop_full_targets(PoolCore& core, const StripeRecord& record, std::map<unsigned, MemberId>& targets) {
   if (record.holds_catalog() || targets.empty()) return false;
   const std::uint64_t needed =

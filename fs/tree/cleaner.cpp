@@ -15,6 +15,7 @@ constexpr std::int64_t kSecondsBetweenRetries = 600;
 constexpr std::int64_t kSecondsBetweenRetriesWhenWaitedFor = 10;
 constexpr std::size_t kShortStripesToMerge = 8;
 constexpr std::uint64_t kStripesMovedInARound = 4;
+constexpr std::uint64_t kStripesEmptiedInABatch = 8;
 // Cleanings in a row that may fail to lower the dead bytes before the pool counts as full.
 constexpr unsigned kMostStalls = 8;
 
@@ -23,6 +24,7 @@ constexpr unsigned kMostStalls = 8;
 constexpr double kShareWhenBusy = 0.25;
 constexpr double kShareWhenIdle = 0.75;
 constexpr double kShareWhenWaitedFor = 0.99;
+constexpr double kShareSpreadInABatch = 0.1;
 
 double live_share(const StripeUse& stripe) {
   return static_cast<double>(stripe.live) / static_cast<double>(std::max<std::uint64_t>(stripe.capacity, 1));
@@ -46,6 +48,18 @@ std::vector<StripeUse> short_stripes(std::vector<StripeUse> stripes, std::uint64
   std::erase_if(stripes, [&](const StripeUse& stripe) { return !is_short(stripe, full_capacity); });
   if (stripes.size() < kShortStripesToMerge) stripes.clear();
   return stripes;
+}
+
+// How many of these, cheapest first, to empty for a waiting writer. Their room comes back only with a
+// checkpoint, which costs about as much as moving a stripe, so they share one.
+std::size_t batch_size(const std::vector<StripeUse>& stripes, std::uint64_t full_capacity) {
+  const double dearest = std::min(live_share(stripes.front()) + kShareSpreadInABatch, kShareWhenWaitedFor);
+  std::size_t count = 0;
+  for (std::uint64_t room = 0; count < stripes.size() && live_share(stripes[count]) <= dearest; ++count) {
+    if (room >= kStripesEmptiedInABatch * full_capacity) break;
+    room += stripes[count].capacity;
+  }
+  return count;
 }
 
 std::unexpected<Error> pool_is_full() {
@@ -85,7 +99,7 @@ Result<Transaction> Cleaner::clean_until_admitted(Purpose purpose, std::uint64_t
 Result<bool> Cleaner::clean_best() {
   std::vector<StripeUse> stripes = RCFS_TRY(candidates());
   if (!stripes.empty() && live_share(stripes.front()) <= kShareWhenWaitedFor) {
-    stripes.resize(1);
+    stripes.resize(batch_size(stripes, pool_.stripe_capacity()));
   } else {
     stripes = short_stripes(std::move(stripes), pool_.stripe_capacity());  // they may hide better ones
   }
