@@ -1,8 +1,11 @@
 find_package(CLI11 REQUIRED)
 
 rcfs_layer(rcfs_simulation
-  disk.cpp faults.cpp healing.cpp machine.cpp model.cpp mount.cpp simulation.cpp timeline.cpp workload.cpp)
+  disk.cpp faults.cpp healing.cpp machine.cpp model.cpp mount.cpp partitions.cpp simulation.cpp timeline.cpp
+  workload.cpp)
 target_link_libraries(rcfs_simulation PUBLIC rcfs_tree rcfs_test_support)
 
 add_executable(rcfs_simulate simulate_main.cpp)
 target_link_libraries(rcfs_simulate PRIVATE rcfs_simulation CLI11::CLI11)
+
+rcfs_test(simulation_test LABEL simulation LIBRARIES rcfs_simulation SOURCES regression_test.cpp simulation_test.cpp)

@@ -153,6 +153,10 @@ std::vector<std::string> Shelf::trusted() const {
   return some;
 }
 
+void Shelf::plug_only(const std::vector<std::string>& present) {
+  for (auto& [location, disk] : disks) disk.plugged = std::ranges::count(present, location) > 0;
+}
+
 void Shelf::calm(Dice& dice) {
   for (auto& [location, disk] : disks) {
     disk.failure_odds = disk.lie_odds = 0;

@@ -41,6 +41,7 @@ struct Disk {
   std::map<ObjectName, Blob> objects{};
   std::map<ObjectName, Blob> removed{};  // a power cut may bring these back
   std::vector<Write> in_flight{};
+  std::shared_ptr<const std::map<ObjectName, Blob>> backup{};  // `objects` as they once were
   bool plugged = false;
   std::uint64_t wipes = 0;
   Standing standing = Standing::faulty;
@@ -73,6 +74,7 @@ struct Shelf {
   bool demote(Disk& disk, Standing standing);
   [[nodiscard]] std::vector<std::string> locations() const;
   [[nodiscard]] std::vector<std::string> trusted() const;
+  void plug_only(const std::vector<std::string>& present);
   // No call fails or lies from now on. Damage that was done stays.
   void calm(Dice& dice);
   void cut_power(Dice& dice);

@@ -10,11 +10,13 @@ bool is_away(const MemberStatus& member) {
   return member.state == MemberState::missing || member.state == MemberState::failed;
 }
 
-// Often stops a job after a few reports of progress.
-ProgressHandler any_patience(Dice& dice) {
-  if (dice.one_in(2)) return {};
-  return [left = dice.below(600)](Progress progress) mutable {
-    left = subtract_or_zero(left, progress.done_bytes == 0 ? 1 : 60);
+// Commits now and then, as the pool's timer does during a job, and often stops the job early.
+ProgressHandler meddler(Pool& pool, Dice& dice) {
+  const std::uint64_t patience = dice.one_in(2) ? UINT64_MAX : dice.below(900);
+  return [&pool, left = patience, own = dice.fork()](Progress progress) mutable {
+    const bool auditing = progress.done_bytes == 0;  // that reports once for each of its many shards
+    left = subtract_or_zero(left, auditing ? 1 : 60);
+    if (own.one_in(auditing ? 200 : 2) && !pool.sync()) return false;
     return left > 0;
   };
 }
@@ -28,7 +30,8 @@ RepairOptions Timeline::plan_repair(bool all) {
   RepairOptions options;
   // While disks fail, more may go than there are members to spare.
   const std::size_t may_go = calm_ ? away : members.size() - machine_.shelf.trusted().size();
-  if (away > 0 && members.size() - may_go >= setting_.geometry.code.n && !setting_.tight && !dice_.one_in(3)) {
+  if (away > 0 && members.size() - may_go >= setting_.geometry.code.n && !setting_.tight &&
+      !dice_.one_in(3)) {
     note(trace_, "the other members take over");
     ++counts_.spare_repairs;
     options.spare = true;
@@ -51,7 +54,7 @@ RepairOptions Timeline::plan_repair(bool all) {
 
 void Timeline::repair() {
   RepairOptions options = plan_repair(/*all=*/false);
-  options.progress = any_patience(dice_);
+  options.progress = meddler(*mount_->pool, dice_);
   act("repair", [&]() -> Status {
     require(RCFS_TRY(mount_->pool->repair(options)).stripes_beyond_repair == 0, "repair gave up on a stripe");
     made_durable_ = history_.moments.back();
@@ -62,7 +65,7 @@ void Timeline::repair() {
 
 void Timeline::scrub() {
   act("scrub", [&]() -> Status {
-    RCFS_TRY(mount_->pool->scrub(any_patience(dice_)));
+    RCFS_TRY(mount_->pool->scrub(meddler(*mount_->pool, dice_)));
     made_durable_ = history_.moments.back();
     return {};
   });
@@ -104,10 +107,11 @@ void Timeline::return_to_health() {
   calm_ = false;
   crash_odds_ = crash_odds;
 
+  for (const MemberStatus& member : healthy.members) shelf.disks.at(member.path).standing = Standing::trusted;
+  // Most former members stay on the shelf, and may turn up again.
   std::erase_if(shelf.disks, [&](const auto& disk) {
-    return std::ranges::count(healthy.members, disk.first, &MemberStatus::path) == 0;
+    return disk.second.standing != Standing::trusted && dice_.one_in(6);
   });
-  for (auto& [location, disk] : shelf.disks) disk.standing = Standing::trusted;
   shelf.faults_left = healthy.code.n - healthy.code.k;
   require(healthy.tolerates == shelf.faults_left, "a healthy pool tolerates {} losses", healthy.tolerates);
   check_nothing_leaked(machine_, history_.present());

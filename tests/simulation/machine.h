@@ -5,7 +5,8 @@
 //     write in flight lost, torn by sector or whole. A replaced object is never torn. Removals may be undone.
 //   - A failing disk answers any call with EIO or a timeout, and a write with ENOSPC too. The write may have
 //     landed in part or whole. After a timeout a write may land later, and a read may fill its buffer later.
-//   - A lying disk acknowledges writes that it drops or misdirects, and its objects rot.
+//   - A lying disk acknowledges writes that it drops or misdirects, its objects rot, or it is restored
+//     from a backup.
 //   - A disk may be unplugged or wiped at any time, and may come back as it was.
 // Only disks that Shelf::demote has admitted fail, lie or leave, so no loss has an excuse.
 #pragma once

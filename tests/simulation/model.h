@@ -18,7 +18,9 @@ struct Node {
   std::map<std::string, InodeId> children{};
   std::map<std::string, std::string> xattrs{};
 
-  static Node of(const Attributes& attributes) { return {attributes.mode, attributes.uid, attributes.accessed}; }
+  static Node of(const Attributes& attributes) {
+    return {attributes.mode, attributes.uid, attributes.accessed};
+  }
   friend bool operator==(const Node& left, const Node& right);
 };
 

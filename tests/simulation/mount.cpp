@@ -33,7 +33,8 @@ OpenOptions options_for(OpenOptions::Mode mode) {
 }
 
 std::vector<StoredObject> objects_named_by(PoolCore& core) {
-  const Root root = core.committer.root();
+  Root root = core.committer.root();
+  std::erase_if(root.members, [](const MemberEntry& member) { return member.dropped; });
   std::vector<StripeRecord> stripes =
       require_ok(core.ledger.stripes({}, kNoStripeLimit, SIZE_MAX), "listing the stripes");
   for (const StripeRecord& table : core.files->stripes()) stripes.push_back(table);
@@ -55,6 +56,17 @@ std::vector<StoredObject> objects_named_by(PoolCore& core) {
 }
 
 }  // namespace
+
+Shelf create_pool(const Geometry& geometry, std::uint64_t disk_size, Dice& dice) {
+  const auto& [code, members] = geometry;
+  Machine machine({.disks = {}, .faults_left = code.n - code.k}, dice.fork(), {});
+  for (unsigned i = 0; i < members; ++i) {
+    machine.shelf.disks[fmt::format("/disk{}", i)] = {
+        .capacity = disk_size, .plugged = true, .standing = Standing::trusted};
+  }
+  require_ok(Pool::create(machine.shelf.locations(), {code, kFragmentSize}, machine.environment()), "create");
+  return machine.shelf;
+}
 
 Result<std::unique_ptr<Mount>> Mount::open(Machine& machine, OpenOptions::Mode mode) {
   auto mount = std::make_unique<Mount>();
@@ -97,10 +109,9 @@ void check_tolerance(const Machine& machine, const PoolStatus& status, const His
   require(to_take < kept.size(), "status says that every member may be lost");
   kept = dice.shuffled(std::move(kept));
   kept.resize(kept.size() - to_take);
-  for (auto& [location, disk] : copy.shelf.disks) {
-    disk.plugged = std::ranges::count(kept, location) > 0;
-    note(machine.trace, "to test a tolerance of {}, {} is {}", status.tolerates, location,
-         disk.plugged ? "kept" : "taken");
+  copy.shelf.plug_only(kept);
+  for (const std::string& location : kept) {
+    note(machine.trace, "to test a tolerance of {}, keep {}", status.tolerates, location);
   }
   try {
     check_read_only(copy, history);
@@ -112,7 +123,7 @@ void check_tolerance(const Machine& machine, const PoolStatus& status, const His
 
 void check_nothing_leaked(Machine& machine, const Model& model) {
   const auto core = require_ok(
-      recover_pool(machine.shelf.locations(), options_for(OpenOptions::Mode::read_only), machine.environment()),
+      recover_pool(any_arguments(machine), options_for(OpenOptions::Mode::read_only), machine.environment()),
       "opening a healthy pool");
   std::map<std::string, std::set<ObjectName>> named;
   for (const auto& [member, name] : objects_named_by(*core)) {
@@ -120,9 +131,9 @@ void check_nothing_leaked(Machine& machine, const Model& model) {
     require(machine.shelf.disks[location].objects.contains(name), "{} lacks {}", location, describe(name));
     named[location].insert(name);
   }
-  for (const auto& [location, disk] : machine.shelf.disks) {
-    for (const auto& [name, bytes] : disk.objects) {
-      require(named[location].contains(name), "{} has leaked on {}", describe(name), location);
+  for (const auto& [location, names] : named) {
+    for (const auto& [name, bytes] : machine.shelf.disks.at(location).objects) {
+      require(names.contains(name), "{} has leaked on {}", describe(name), location);
     }
   }
   std::size_t inodes = 0;

@@ -6,8 +6,15 @@
 #include "rcfs/fs/pool/pool.h"
 #include "rcfs/tests/simulation/machine.h"
 #include "rcfs/tests/simulation/model.h"
+#include "rcfs/tests/simulation/simulation.h"
 
 namespace rcfs::simulation {
+
+// Codes with many symbols in a fragment round this up.
+inline constexpr std::uint64_t kFragmentSize = 2 * kBlockSize;
+
+// An empty pool on "/disk0", "/disk1" and so on, all of them trusted.
+Shelf create_pool(const Geometry& geometry, std::uint64_t disk_size, Dice& dice);
 
 // Destroying it kills the process: nothing more is written.
 struct Mount {
@@ -26,7 +33,8 @@ PoolStatus check_read_only(Machine& machine, const History& history);
 // everything. Members that have lied go first, since the pool cannot know of that.
 void check_tolerance(const Machine& machine, const PoolStatus& status, const History& history, Dice& dice);
 
-// Requires the disks of a closed pool to hold exactly what its records name, and those no inode but the model's.
+// Requires the disks of a closed pool to hold exactly what its records name, and those no inode but the
+// model's.
 void check_nothing_leaked(Machine& machine, const Model& model);
 
 }  // namespace rcfs::simulation

@@ -1,5 +1,6 @@
 // rcfs_simulate: runs seed after seed, or replays one.
 #include <CLI/CLI.hpp>
+
 #include <cstdio>
 
 #include "rcfs/tests/simulation/simulation.h"
@@ -10,7 +11,8 @@ namespace {
 void print(const Counts& counts, std::uint64_t seeds, std::uint64_t failures) {
   fmt::print(
       "{} seeds, {} failed; {} crash points, {} of them after another; {} returns to health, {} tolerance "
-      "checks, {} replacements, {} repairs onto the others, {} refusals when full, {} bytes cleaned, {} splits, "
+      "checks, {} replacements, {} repairs onto the others, {} refusals when full, {} bytes cleaned, {} "
+      "splits, "
       "{} divergences\n",
       seeds, failures, counts.crash_points, counts.nested_crash_points, counts.returns_to_health,
       counts.tolerance_checks, counts.replacements, counts.spare_repairs, counts.refusals_when_full,
@@ -24,7 +26,8 @@ int run(int count, char** arguments) {
   bool keep_going = false;
   CLI::App app("Runs an rcfs pool on simulated disks, with seeded faults and power cuts.");
   app.add_option("--seed", plan.seed, "The first seed");
-  auto* goal = app.add_option("--crash-points", crash_points, "Run further seeds until this many have passed");
+  auto* goal =
+      app.add_option("--crash-points", crash_points, "Run further seeds until this many have passed");
   app.add_option("--one-in", plan.one_in, "Cut the power at one write in so many, whatever the seed chooses");
   app.add_option("--write", plan.only_write, "Cut the power only at this write; 0 for none")->excludes(goal);
   app.add_flag("--trace", traced, "Print every event");

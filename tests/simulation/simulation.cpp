@@ -21,9 +21,6 @@ constexpr std::array kGeometries{
     Geometry{{mirror, 2, 1, 1}, 2}, Geometry{{mirror, 3, 1, 1}, 3}, Geometry{{mirror, 2, 1, 1}, 3},
 };
 
-// Codes with many symbols in a fragment round this up.
-constexpr std::uint64_t kFragmentSize = 2 * kBlockSize;
-
 // A failed RCFS_CHECK cannot be caught, so the way to replay it is kept ready for a signal handler.
 std::string replay_advice;
 
@@ -52,21 +49,18 @@ class Watch {
 };
 
 void create_and_live(const Setting& setting, Dice dice, std::uint64_t steps) {
-  const auto& [code, members] = setting.geometry;
-  Machine machine({.disks = {}, .faults_left = code.n - code.k}, dice.fork(), {});
-  for (unsigned i = 0; i < members; ++i) {
-    machine.shelf.disks[fmt::format("/disk{}", i)] = {
-        .capacity = setting.disk_size, .plugged = true, .standing = Standing::trusted};
-  }
-  require_ok(Pool::create(machine.shelf.locations(), {code, kFragmentSize}, machine.environment()), "create");
+  const Shelf shelf = create_pool(setting.geometry, setting.disk_size, dice);
+  Machine machine(shelf, dice.fork(), {});
   History history;
   history.add(observe(*require_ok(Mount::open(machine, OpenOptions::Mode::read_only), "a mount")->tree));
-  Timeline(setting, machine.shelf, history, dice, 0).live(steps);
+  Timeline(setting, shelf, history, dice, 0).live(steps);
 }
 
 }  // namespace
 
 std::span<const Geometry> geometries() { return kGeometries; }
+
+bool is_short(std::uint64_t seed) { return seed % 7 == 0; }
 
 Status simulate(const Plan& plan, Counts& counts) {
   Dice dice(plan.seed);
@@ -74,16 +68,17 @@ Status simulate(const Plan& plan, Counts& counts) {
   setting.plan = plan;
   setting.geometry = kGeometries.at(plan.seed % kGeometries.size());
   setting.counts = &counts;
-  const bool is_long = !dice.one_in(4);
-  if (plan.one_in == 0) setting.plan.one_in = is_long ? 24 : 1;
+  const bool is_long = !is_short(plan.seed);
+  if (plan.one_in == 0) setting.plan.one_in = is_long ? 48 : 1;
   setting.tight = is_long && dice.one_in(3);
   setting.faults = !dice.one_in(6);
   const Coding full = choose_full_coding(setting.geometry.code, 0, kFragmentSize);
   setting.disk_size =
       setting.tight ? smallest_useful_member(full) + (6 + dice.below(12)) * full.fragment_size() : 64 * kMiB;
   setting.at_write = [&](std::optional<std::uint64_t> write) {
-    replay_advice = fmt::format("seed {} failed. Replay it with: rcfs_simulate --seed {} --write {} --trace\n",
-                                plan.seed, plan.seed, write.value_or(0));
+    replay_advice =
+        fmt::format("seed {} failed. Replay it with: rcfs_simulate --seed {} --write {} --trace\n", plan.seed,
+                    plan.seed, write.value_or(0));
   };
   setting.at_write(std::nullopt);
   note(plan.trace, "seed {}: {} on {} disks of {} bytes", plan.seed, codec::describe(full.code),

@@ -18,6 +18,9 @@ struct Geometry {
 // A seed uses the one at its remainder.
 std::span<const Geometry> geometries();
 
+// Whether the seed's workload is a short one.
+bool is_short(std::uint64_t seed);
+
 struct Plan {
   std::uint64_t seed = 1;
   // The power is cut at one in so many backend writes. 0 leaves it to the seed: every write of a short
@@ -42,8 +45,8 @@ struct Counts {
   std::uint64_t divergences = 0;
 };
 
-// Adds to `counts`. An error says which rule was broken, and gives the command that replays it. If the process
-// dies meanwhile, that command goes to stderr. One at a time.
+// Adds to `counts`. An error says which rule was broken, and gives the command that replays it. If the
+// process dies meanwhile, that command goes to stderr. One at a time.
 Status simulate(const Plan& plan, Counts& counts);
 
 }  // namespace rcfs::simulation

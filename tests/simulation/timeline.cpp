@@ -36,7 +36,8 @@ bool Timeline::act(std::string_view what, const std::function<Status()>& call, b
   if (!outcome) {
     const std::string cause = describe(outcome.error());
     note(trace_, "that failed: {}", cause);
-    require(is_excused(outcome.error(), may_fill), "{} failed: {}", what.empty() ? "an operation" : what, cause);
+    require(is_excused(outcome.error(), may_fill), "{} failed: {}", what.empty() ? "an operation" : what,
+            cause);
   }
   const std::vector<Shelf> cuts = std::exchange(machine_.cuts, {});
   const std::shared_ptr<const Model> durable = std::exchange(made_durable_, nullptr);
@@ -72,7 +73,8 @@ void Timeline::branch(const std::vector<Shelf>& cuts) {
   for (const Shelf& cut : cuts) {
     Dice dice = Dice(branch_seed_ + ++cuts_seen_).fork();
     const bool sampled = dice.one_in(depth_ == 0 ? plan.one_in : kNestedOdds);
-    if (depth_ == 0 && plan.only_write ? cuts_seen_ != plan.only_write : !sampled || depth_ == kDeepest) continue;
+    if (depth_ == 0 && plan.only_write ? cuts_seen_ != plan.only_write : !sampled || depth_ == kDeepest)
+      continue;
     note(trace_, "crash point at write {}, change {} of that call", cuts_seen_, &cut - cuts.data() + 1);
     ++counts_.crash_points;
     if (depth_ > 0) ++counts_.nested_crash_points;

@@ -49,6 +49,8 @@ class Timeline {
   void strike();
   void take_members_away();
   void bring_members_back();
+
+  // partitions.cpp
   void split_and_rejoin();
   enum class Wrote { nothing, perhaps, surely };
   Wrote live_apart(const std::vector<std::string>& half, History& history);

@@ -38,8 +38,9 @@ Workload::Outcome Workload::step() {
 void Workload::record_moment() {
   Model named;
   copy_reachable(nodes_, kRootInode, named);
-  std::erase_if(nodes_,
-                [&](const auto& node) { return !named.contains(node.first) && !handles_.contains(node.first); });
+  std::erase_if(nodes_, [&](const auto& node) {
+    return !named.contains(node.first) && !handles_.contains(node.first);
+  });
   history_.add(std::move(named));
 }
 
@@ -148,7 +149,8 @@ Status Workload::remove_name(const Name& name, InodeId id) {
 Status Workload::rename(const Name& from, InodeId id) {
   const Name to = any_name();
   const std::optional<InodeId> target = find(to);
-  if (target == id || is_within(to.directory, id) || (target && is_within(from.directory, *target))) return {};
+  if (target == id || is_within(to.directory, id) || (target && is_within(from.directory, *target)))
+    return {};
   const bool exchange = target && (S_ISDIR(nodes_.at(id).mode) != S_ISDIR(nodes_.at(*target).mode) ||
                                    !nodes_.at(*target).children.empty() || dice_.one_in(4));
   note(trace_, "{} {}/{} to {}/{}", exchange ? "exchange" : "rename", from.directory.value, from.name,
@@ -230,7 +232,8 @@ Status Workload::copy_into(InodeId file) {
   const std::string bytes = nodes_.at(source).bytes->substr(from, size);
   if (source == file && from < to + bytes.size() && to < from + bytes.size()) return {};
   note(trace_, "copy {} bytes at {} of {} to {} of {}", size, from, source.value, to, file.value);
-  const std::uint64_t copied = RCFS_TRY(tree_.copy_range(source, FileOffset(from), file, FileOffset(to), size));
+  const std::uint64_t copied =
+      RCFS_TRY(tree_.copy_range(source, FileOffset(from), file, FileOffset(to), size));
   require(copied == bytes.size(), "a copy of {} bytes took {}", bytes.size(), copied);
   overwrite(file, to, bytes);
   return {};

@@ -1,0 +1,154 @@
+// Faults that the simulator has found, each reduced to a case that does not depend on a seed's luck.
+#include <algorithm>
+
+#include "rcfs/tests/simulation/mount.h"
+#include "rcfs/tests/support/random_bytes.h"
+#include "rcfs/tests/support/results.h"
+
+namespace rcfs::simulation {
+namespace {
+
+using enum codec::CodeKind;
+using test::must;
+
+class Regression : public testing::Test {
+ protected:
+  void create(const Geometry& geometry, std::uint64_t disk_size = 64 * kMiB) {
+    machine.shelf = create_pool(geometry, disk_size, dice);
+    open();
+  }
+
+  void open() { mount = must(Mount::open(machine, OpenOptions::Mode::write_degraded)); }
+
+  void set_plugged(const std::string& location, bool plugged) {
+    must(mount->close());
+    machine.shelf.disks.at(location).plugged = plugged;
+    open();
+  }
+
+  Status add_file(const std::string& name, std::uint64_t stripes) {
+    const InodeId id = RCFS_TRY(mount->tree->mknod(kRootInode, name, 0644, 0, {})).id;
+    mount->tree->forget(id, 1);
+    const std::string bytes = test::random_bytes(id.value, stripes * mount->pool->stripe_capacity());
+    return mount->tree->write(id, {}, as_bytes(bytes));
+  }
+
+  // Leaves a file whose stripes lack a fragment each, in a pool whose catalog and members are all there.
+  void make_weak_file() {
+    create({{rs, 3, 2, 2}, 3});
+    must(add_file("strong", 1));
+    set_plugged("/disk2", false);
+    must(add_file("weak", 2));
+    set_plugged("/disk2", true);
+    RepairOptions catalog_only;
+    catalog_only.progress = [this](Progress progress) {
+      return progress.done_bytes == 0 || !catalog_is_whole();
+    };
+    ASSERT_FALSE(mount->pool->repair(catalog_only));
+    must(mount->pool->checkpoint());
+    ASSERT_EQ(must(mount->pool->status()).tolerates, 0U);
+    history.add(observe(*mount->tree));
+    machine.cuts.clear();
+  }
+
+  [[nodiscard]] bool catalog_is_whole() const {
+    const auto tables = [&](const std::string& location) {
+      return std::ranges::count(machine.shelf.disks.at(location).objects, ObjectKind::catalog,
+                                [](const auto& object) { return object.first.kind; });
+    };
+    return tables("/disk2") == tables("/disk0");
+  }
+
+  // Yields how often the pool claimed to survive a loss.
+  unsigned check_tolerance_after_each_cut() {
+    unsigned claims = 0;
+    for (const Shelf& cut : machine.cuts) {
+      for (int draw = 0; draw < 12; ++draw) {
+        Machine crashed(cut, dice.fork(), {});
+        crashed.shelf.cut_power(dice);
+        const PoolStatus status = check_read_only(crashed, history);
+        for (int loss = 0; status.tolerates > 0 && loss < 4; ++loss, ++claims) {
+          check_tolerance(crashed, status, history, dice);
+        }
+      }
+    }
+    return claims;
+  }
+
+  void expect_real_tolerance_of_one() {
+    const PoolStatus status = must(mount->pool->status());
+    EXPECT_EQ(status.tolerates, 1U);
+    for (int loss = 0; loss < 8; ++loss) check_tolerance(machine, status, history, dice);
+  }
+
+  // Stops a job once it has mended every stripe, before it ends of its own accord.
+  ProgressHandler stop_when_whole() {
+    return [this](Progress) { return must(mount->pool->status()).tolerates == 0; };
+  }
+
+  Dice dice{1};
+  Machine machine{{}, dice.fork(), {}};
+  History history;
+  std::unique_ptr<Mount> mount;
+};
+
+TEST_F(Regression, ARootOnSomeMembersPromisesNoTolerance) {
+  ASSERT_NO_FATAL_FAILURE(make_weak_file());
+  must(mount->tree->unlink(kRootInode, "weak"));
+  history.add(observe(*mount->tree));
+  must(mount->pool->checkpoint());
+  EXPECT_GT(check_tolerance_after_each_cut(), 0U);
+}
+
+TEST_F(Regression, AFrameOnSomeMembersPromisesNoTolerance) {
+  ASSERT_NO_FATAL_FAILURE(make_weak_file());
+  must(mount->tree->unlink(kRootInode, "weak"));
+  history.add(observe(*mount->tree));
+  must(mount->tree->sync());
+  machine.cuts.push_back(machine.shelf);
+  EXPECT_GT(check_tolerance_after_each_cut(), 0U);
+}
+
+TEST_F(Regression, AStoppedRepairHasMadeItsWorkDurable) {
+  ASSERT_NO_FATAL_FAILURE(make_weak_file());
+  RepairOptions options;
+  options.progress = stop_when_whole();
+  ASSERT_TRUE(test::failed_with(mount->pool->repair(options), std::errc::operation_canceled));
+  expect_real_tolerance_of_one();
+}
+
+TEST_F(Regression, AStoppedScrubHasMadeItsWorkDurable) {
+  ASSERT_NO_FATAL_FAILURE(make_weak_file());
+  ASSERT_TRUE(test::failed_with(mount->pool->scrub(stop_when_whole()), std::errc::operation_canceled));
+  expect_real_tolerance_of_one();
+}
+
+TEST_F(Regression, APoolWithFewerMembersThanCopiesOfItsCatalogIsHealthy) {
+  create({{mirror, 2, 1, 1}, 3});
+  must(add_file("a", 2));
+  set_plugged("/disk2", false);
+  RepairOptions options;
+  options.spare = true;
+  must(mount->pool->repair(options));
+  EXPECT_EQ(must(mount->pool->status()).state, PoolState::healthy);
+  const Model model = observe(*mount->tree);
+  must(mount->close());
+  check_nothing_leaked(machine, model);
+}
+
+TEST_F(Regression, DisksOfTheSameSizeReplaceMembersOfAFullPool) {
+  constexpr std::uint64_t kDiskSize = 2 * kMiB;
+  create({{rs, 4, 2, 2}, 4}, kDiskSize);
+  set_plugged("/disk3", false);
+  for (int file = 0; add_file(std::to_string(file), 4);) ++file;
+  set_plugged("/disk2", false);
+  RepairOptions options;
+  options.onto = {"/new2", "/new3"};
+  for (const std::string& at : options.onto)
+    machine.shelf.disks[at] = {.capacity = kDiskSize, .plugged = true};
+  ASSERT_OK(mount->pool->repair(options));
+  EXPECT_EQ(must(mount->pool->status()).state, PoolState::healthy);
+}
+
+}  // namespace
+}  // namespace rcfs::simulation

@@ -1,0 +1,92 @@
+// The simulator's everyday run. RCFS_CRASH_POINTS makes it longer.
+#include "rcfs/tests/simulation/simulation.h"
+
+#include <algorithm>
+#include <cstdlib>
+
+#include "rcfs/base/types.h"
+#include "rcfs/tests/support/results.h"
+
+namespace rcfs::simulation {
+namespace {
+
+// For the geometries together. The other tests add a fixed number.
+std::uint64_t wanted_crash_points() {
+  const char* setting = std::getenv("RCFS_CRASH_POINTS");
+  return setting != nullptr ? std::stoull(setting) : 400;
+}
+
+std::vector<std::string> events_of(Plan plan) {
+  std::vector<std::string> events;
+  plan.trace = [&](std::string_view line) { events.emplace_back(line); };
+  Counts counts;
+  test::must(simulate(plan, counts));
+  return events;
+}
+
+class EachGeometry : public testing::TestWithParam<std::size_t> {};
+
+TEST_P(EachGeometry, KeepsWhatWasSyncedAndReturnsToHealth) {
+  const std::uint64_t wanted = divide_up(wanted_crash_points(), geometries().size());
+  Counts counts;
+  for (std::uint64_t seed = GetParam(); counts.crash_points < wanted; seed += geometries().size()) {
+    ASSERT_OK(simulate({.seed = seed, .one_in = 64}, counts));
+  }
+  EXPECT_GT(counts.returns_to_health, 0U);
+  RecordProperty("crash_points", std::to_string(counts.crash_points));
+}
+
+std::string name_of(const testing::TestParamInfo<std::size_t>& info) {
+  const auto& [code, members] = geometries()[info.param];
+  return fmt::format("{}_{}_{}_{}_on_{}", codec::name_of(code.kind), code.n, code.k, code.d, members);
+}
+
+INSTANTIATE_TEST_SUITE_P(Simulation, EachGeometry, testing::Range<std::size_t>(0, geometries().size()),
+                         name_of);
+
+TEST(Simulation, SurvivesACutAtEveryWriteOfAShortWorkload) {
+  Counts counts;
+  constexpr std::uint64_t kSeed = 42;
+  ASSERT_TRUE(is_short(kSeed));
+  ASSERT_OK(simulate({.seed = kSeed}, counts));
+  EXPECT_GT(counts.nested_crash_points, 0U);
+}
+
+TEST(Simulation, ReachesTheRareCases) {
+  Counts counts;
+  const auto reached_all = [&] {
+    return std::min({counts.replacements, counts.spare_repairs, counts.refusals_when_full,
+                     counts.bytes_cleaned, counts.divergences, counts.splits - counts.divergences}) > 0;
+  };
+  for (std::uint64_t seed = 1000; !reached_all(); ++seed) {
+    ASSERT_LT(seed, 1200U);
+    ASSERT_OK(simulate({.seed = seed, .only_write = 0}, counts));
+  }
+}
+
+TEST(Simulation, ASeedRepeatsEveryEvent) {
+  for (std::uint64_t seed = 1; seed <= 3; ++seed) {
+    const Plan plan{.seed = seed, .one_in = 200};
+    EXPECT_TRUE(events_of(plan) == events_of(plan)) << "seed " << seed;
+  }
+  EXPECT_FALSE(events_of({.seed = 1, .only_write = 0}) == events_of({.seed = 13, .only_write = 0}));
+}
+
+TEST(Simulation, OneCrashPointReplaysAsItRanAmongOthers) {
+  const std::vector<std::string> all = events_of({.seed = 1, .one_in = 100});
+  const std::string opening = "crash point at write ";
+  const auto first = std::ranges::find_if(all.rbegin(), all.rend(),
+                                          [&](const std::string& line) { return line.starts_with(opening); })
+                         .base() -
+                     1;
+  ASSERT_GT(
+      std::count_if(all.begin(), first, [&](const std::string& line) { return line.starts_with(opening); }),
+      0);
+
+  const std::vector<std::string> alone =
+      events_of({.seed = 1, .only_write = std::stoull(first->substr(opening.size()))});
+  EXPECT_TRUE(std::equal(first, all.end(), std::ranges::find(alone, *first), alone.end()));
+}
+
+}  // namespace
+}  // namespace rcfs::simulation
