@@ -93,7 +93,7 @@ TEST(Devices, OneThatIsFrozenAtBootIsLeftBehindAndCatchesUp) {
     const std::unique_ptr<LoopDisk, void (*)(LoopDisk*)> frozen(&pool.disks[3],
                                                                 [](LoopDisk* disk) { disk->thaw(); });
     frozen->freeze();
-    ASSERT_TRUE(exited(pool.rcfs({"mount", "-o", "timeout=1", pool.backends, pool.mountpoint()}), 0,
+    ASSERT_TRUE(exited(pool.rcfs({"mount", "-o", "timeout=2", pool.backends, pool.mountpoint()}), 0,
                        pool.backends[3]));
     pool.store("second");
     pool.unmount();

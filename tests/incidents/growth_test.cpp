@@ -149,19 +149,23 @@ TEST_F(Memory, LevelsOffWhileAWriterOutrunsTheDisks) {
   EXPECT_EQ(pool.state_of(0), "online");
 }
 
+// Stripes empty all the time, so checkpoints are frequent and the catalog's buffers soon reach their size.
 TEST_F(Memory, LevelsOffWhileFilesComeAndGo) {
   constexpr std::uint64_t kAlive = 500;
+  const std::uint64_t count = scaled(15'000);
   pool.create_small();
-  pool.mount("cache=8M");
+  pool.mount("cache=8M,commit=0.2");
   const auto path_of = [&](std::uint64_t file) { return pool / fmt::format("file{}", file); };
-  const std::uint64_t growth = growth_over(scaled(15'000), [&](std::uint64_t file) {
-    write_file(path_of(file), std::to_string(file));
+  const std::uint64_t growth = growth_over(count, [&](std::uint64_t file) {
+    write_file(path_of(file), random_bytes(file, 2000));
     if (file >= kAlive) fs::remove(path_of(file - kAlive));
   });
   EXPECT_LT(growth, 8 * kMiB);
   pool.remount();
   EXPECT_EQ(files_below(pool.mountpoint()).size(), kAlive);
-  EXPECT_EQ(read_file(path_of(scaled(15'000) - 1)), std::to_string(scaled(15'000) - 1));
+  for (std::uint64_t file = count - kAlive; file < count; ++file) {
+    ASSERT_TRUE(read_file(path_of(file)) == random_bytes(file, 2000)) << path_of(file);
+  }
 }
 
 }  // namespace

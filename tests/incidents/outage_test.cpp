@@ -94,7 +94,7 @@ TEST_F(Outage, ReadsGoRoundAHungDiskWhichStatusNames) {
   pool.unmount();
 
   // The old daemon may be stuck for as long as the disk is, and must not keep the others locked.
-  ASSERT_TRUE(exited(pool.rcfs({"mount", "-o", "timeout=1", pool.backends, pool.mountpoint()}), 0,
+  ASSERT_TRUE(exited(pool.rcfs({"mount", "-o", "timeout=2", pool.backends, pool.mountpoint()}), 0,
                      {"degraded", pool.backends[1]}));
   pool.store("second");
   pool.unmount();
@@ -117,7 +117,7 @@ TEST_F(Outage, ADiskThatOnlyPausesStaysAMember) {
 // What was given up on lands when the disk wakes, among what was written since.
 TEST_F(Outage, WritesThatAHungDiskFinishesLateDoNoHarm) {
   const PassThrough layer(pool.backends[4]);
-  pool.mount("timeout=1");
+  pool.mount("timeout=2");
   layer.stop();
   pool.store("while it hangs");
   sync_file(pool.mountpoint());

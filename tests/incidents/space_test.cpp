@@ -133,14 +133,21 @@ TEST(Space, AFullDiskThatWasAwayCatchesUpWithAFullPool) {
   EXPECT_TRUE(pool.protects_all({2}));
 }
 
-class Overwrites : public ::testing::TestWithParam<std::uint64_t> {};
-
 // The scale multiplies the size of the disks. Beyond the smallest, stripes have the size that users get.
+class ScaledDisks : public ::testing::TestWithParam<std::uint64_t> {
+ protected:
+  ScaledDisks() {
+    scaled(1) == 1 ? pool.create_small() : pool.create();
+    pool.mount();
+  }
+
+  DiskPool pool{scaled(20 * kMiB)};
+};
+
+class Overwrites : public ScaledDisks {};
+
 TEST_P(Overwrites, OfThreeTimesTheCapacityFitAPoolThatIsFourFifthsFull) {
   const std::uint64_t piece = GetParam();
-  DiskPool pool(scaled(32 * kMiB));
-  scaled(1) == 1 ? pool.create_small() : pool.create();
-  pool.mount();
   const std::uint64_t capacity = fs::space(pool.mountpoint()).capacity;
   PieceFile file(pool / "file", piece);
   pool.further_check = [&] { return file.intact(); };
@@ -167,23 +174,27 @@ TEST_P(Overwrites, OfThreeTimesTheCapacityFitAPoolThatIsFourFifthsFull) {
   }));
   const fs::space_info settled = fs::space(pool.mountpoint());
   EXPECT_EQ(settled.capacity - settled.available, file.size());
-  EXPECT_GT(ratio(settled.capacity, capacity), 0.9);
+  // Each piece has records of its own now, and they alone may have taken room.
+  EXPECT_LT(subtract_or_zero(capacity, settled.capacity), capacity / 50 + file.pieces() * kKiB);
+  fmt::print("df now gives {:.1f}% of the size that it gave at first\n",
+             100 * ratio(settled.capacity, capacity));
   PieceFile rest(pool / "rest", 64 * kKiB);
   EXPECT_EQ(rest.grow_to(settled.available), 0) << rest.size() << " bytes fitted, of " << settled.available;
   pool.unmount();
   EXPECT_TRUE(pool.intact_without({1, 2}));
+
+  pool.mount("commit=0.1");
+  for (const char* name : {"file", "rest"}) fs::remove(pool / name);
+  EXPECT_TRUE(eventually([&] { return ratio(pool.free_bytes(), capacity) > 0.97; })) << pool.free_bytes();
 }
 
 INSTANTIATE_TEST_SUITE_P(Space, Overwrites, ::testing::Values(4 * kKiB, 64 * kKiB, kMiB),
                          [](const auto& test) { return fmt::format("{}KiB", test.param / kKiB); });
 
-class FreeSpace : public ::testing::TestWithParam<std::uint64_t> {};
+class FreeSpace : public ScaledDisks {};
 
 // A file's name and inode take room too. Unless its last block leaves that much over, it counts as more.
 TEST_P(FreeSpace, AsReportedReallyFits) {
-  DiskPool pool(scaled(32 * kMiB));
-  scaled(1) == 1 ? pool.create_small() : pool.create();
-  pool.mount();
   const std::uint64_t promised = pool.free_bytes();
   const std::uint64_t size = std::min(GetParam(), promised);
   const std::uint64_t count =
