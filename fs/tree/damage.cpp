@@ -3,6 +3,7 @@
 #include <set>
 #include <span>
 
+#include "rcfs/base/log.h"
 #include "rcfs/fs/tree/core.h"
 #include "rcfs/fs/tree/entries.h"
 #include "rcfs/fs/tree/tree.h"
@@ -51,13 +52,21 @@ Result<std::string> path_of(View& view, Link link) {
   return path;
 }
 
+// One file's broken records must not hide the other files.
+std::string or_number(InodeId id, Result<std::string> path) {
+  if (path) return std::move(*path);
+  log_event(Severity::warning,
+            fmt::format("cannot find the path of damaged inode {}: {}", id.value, describe(path.error())));
+  return fmt::format("inode {}", id.value);
+}
+
 Status add_paths(View& view, InodeId id, std::vector<std::string>& paths) {
   const std::optional<Inode> file = RCFS_TRY(find_inode(view, id));
   if (!file) return {};  // deleted meanwhile
-  if (file->slot) paths.push_back(RCFS_TRY(path_of(view, {id, *file->slot})));
+  if (file->slot) paths.push_back(or_number(id, path_of(view, {id, *file->slot})));
   return scan_records(view, keys_of(RecordKind::link, id.value), decode_link,
                       [&](const Link& link) -> Result<bool> {
-                        paths.push_back(RCFS_TRY(path_of(view, link)));
+                        paths.push_back(or_number(id, path_of(view, link)));
                         return true;
                       });
 }
@@ -77,7 +86,8 @@ Result<std::vector<std::string>> Tree::damaged_files() {
   std::vector<std::string> paths;
   for (const InodeId id : files) {
     View view = pool.view();
-    RCFS_TRY(add_paths(view, id, paths));
+    if (const Status added = add_paths(view, id, paths); !added)
+      paths.push_back(or_number(id, std::unexpected(added.error())));
   }
   std::ranges::sort(paths);
   return paths;
