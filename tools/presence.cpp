@@ -3,8 +3,10 @@
 #include <sys/stat.h>
 
 #include <filesystem>
+#include <future>
 #include <set>
 
+#include "rcfs/base/thread_pool.h"
 #include "rcfs/fs/pool/options.h"
 #include "rcfs/tools/channel.h"
 
@@ -12,11 +14,34 @@ namespace rcfs::tools {
 namespace {
 
 constexpr std::string_view kNamePrefix = "rcfs:";
+constexpr std::chrono::seconds kLongestResolution(2);
 
 // A socket's name is too short for a path.
 Result<std::string> suffix_for(const std::string& backend) {
   const std::filesystem::path path = RCFS_TRY(absolute_location(backend));
   return fmt::format("/{:016x}", std::hash<std::string>{}((path / "").lexically_normal().string()));
+}
+
+// Without symbolic links. Leaves out those that are absent, or on a disk that does not answer.
+std::vector<std::string> real_paths(const std::vector<std::string>& backends) {
+  ThreadPool threads("rcfs-resolve", backends.size());
+  std::vector<std::future<std::string>> answers;
+  for (const std::string& backend : backends) {
+    const auto answer = std::make_shared<std::promise<std::string>>();
+    answers.push_back(answer->get_future());
+    threads.run([answer, backend] {
+      std::error_code absent;
+      answer->set_value(std::filesystem::canonical(backend, absent));
+    });
+  }
+  const auto deadline = std::chrono::steady_clock::now() + kLongestResolution;
+  std::vector<std::string> paths;
+  for (std::future<std::string>& answer : answers) {
+    if (answer.wait_until(deadline) == std::future_status::ready) paths.push_back(answer.get());
+  }
+  if (paths.size() < backends.size()) threads.abandon();
+  std::erase(paths, "");
+  return paths;
 }
 
 bool is_credible(const fuse::Mount& mount, const std::string& backend) {
@@ -53,6 +78,7 @@ Result<std::vector<FileDescriptor>> announce_backends(const std::string& daemon,
                                                       const std::vector<std::string>& backends) {
   std::set<std::string> suffixes;
   for (const std::string& backend : backends) suffixes.insert(RCFS_TRY(suffix_for(backend)));
+  for (const std::string& path : real_paths(backends)) suffixes.insert(RCFS_TRY(suffix_for(path)));
   std::vector<FileDescriptor> names;
   names.reserve(suffixes.size());
   for (const std::string& suffix : suffixes) names.push_back(RCFS_TRY(claim_name(daemon + suffix)));
@@ -61,13 +87,7 @@ Result<std::vector<FileDescriptor>> announce_backends(const std::string& daemon,
 
 Result<std::optional<Holder>> find_holder(const std::vector<std::string>& backends) {
   if (auto holder = RCFS_TRY(find_by_spelling(backends))) return holder;
-  std::vector<std::string> real_paths;
-  for (const std::string& backend : backends) {
-    std::error_code absent;
-    const std::filesystem::path real = std::filesystem::canonical(backend, absent);
-    if (!absent) real_paths.push_back(real);
-  }
-  return find_by_spelling(real_paths);
+  return find_by_spelling(real_paths(backends));
 }
 
 Result<std::string> absolute_location(const std::string& location) {

@@ -16,7 +16,7 @@ namespace rcfs::tools {
 // With a random part, so that nobody can take it first.
 std::string new_daemon_name(PoolId pool);
 
-// The announcement lasts as long as the descriptors.
+// Each as it is spelled and by its real path. The announcement lasts as long as the descriptors.
 Result<std::vector<FileDescriptor>> announce_backends(const std::string& daemon,
                                                       const std::vector<std::string>& backends);
 
