@@ -50,6 +50,10 @@ Result<Aftermath> take_stock(Volume& volume, const KeepGoing& keep_going) {
   return after;
 }
 
+Result<CheckReport> check_tree(Volume& volume, const KeepGoing& keep_going) {
+  return RCFS_TRY(volume.tree())->check(keep_going);
+}
+
 }  // namespace
 
 Result<RepairOutcome> repair(Volume& volume, const RepairOptions& options) {
@@ -71,9 +75,17 @@ Result<RepairOutcome> repair(Volume& volume, const RepairOptions& options) {
 Result<ScrubOutcome> scrub(Volume& volume, const ProgressHandler& progress) {
   Reporter reporter(progress);
   ScrubOutcome outcome;
-  outcome.report = RCFS_TRY(volume.pool().scrub(reporter.for_pool()));
-  Tree& tree = *RCFS_TRY(volume.tree());
-  CheckReport checked = RCFS_TRY(tree.check(reporter.for_tree()));
+  // The tree goes first, since the pool forgets its place once it has seen the last block. A tree that cannot
+  // be read must not keep the blocks from being mended.
+  Result<CheckReport> early = check_tree(volume, reporter.for_tree());
+  if (!early && early.error().code == std::errc::operation_canceled) return std::unexpected(early.error());
+  const Result<ScrubReport> blocks = volume.pool().scrub(reporter.for_pool());
+  // What was mended will not be found again.
+  if (!blocks && early) {
+    for (const std::string& problem : early->problems) log_event(Severity::warning, problem);
+  }
+  outcome.report = RCFS_TRY(blocks);
+  CheckReport checked = RCFS_TRY(early ? std::move(early) : check_tree(volume, reporter.for_tree()));
   outcome.report.errors_found += checked.errors_found;
   outcome.report.errors_mended += checked.errors_mended;
   outcome.tree_problems = std::move(checked.problems);
