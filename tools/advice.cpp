@@ -41,6 +41,21 @@ Advice replace(const PoolStatus& status, const Words& present, const Words& away
           command_on({"rcfs-repair"}, present, targets)};
 }
 
+// What is damaged only for want of these backends comes back with them, unless the user has deleted it.
+Advice reconnect(const PoolStatus& status, const Words& present, const Words& away) {
+  Words all = present;
+  for (const std::string& path : away) {
+    if (std::ranges::count(all, path) == 0) all.push_back(path);
+  }
+  const Advice replacement = replace(status, present, away);
+  return {
+      fmt::format(
+          "Some files are unreadable without the backends that are away. Only if those are gone for good:\n"
+          "{}:\n  {}\n\nOtherwise reconnect them and, before deleting anything, run",
+          replacement.purpose, replacement.command),
+      command_on({"rcfs-repair"}, all)};
+}
+
 Advice step_when_unmounted(const PoolStatus& status, const std::string& mountpoint) {
   const Words present = paths_of(status, false);
   const Words away = paths_of(status, true);
@@ -49,11 +64,12 @@ Advice step_when_unmounted(const PoolStatus& status, const std::string& mountpoi
             command_on({"rcfs", "mount", "-o", "rescue"}, present,
                        {mountpoint.empty() ? "MOUNTPOINT" : mountpoint})};
   }
-  if (!away.empty()) return replace(status, present, away);
   if (status.state == PoolState::damaged) {
-    return {"Delete the damaged files or restore them from a backup. To list them, run",
-            command_on({"rcfs", "scrub"}, present)};
+    if (!away.empty()) return reconnect(status, present, away);
+    return {"Before deleting anything, try the damaged data again and list the files that stay damaged, with",
+            command_on({"rcfs-repair"}, present)};
   }
+  if (!away.empty()) return replace(status, present, away);
   return {"To restore full protection, run", command_on({"rcfs-repair"}, present)};
 }
 
@@ -62,7 +78,7 @@ Advice step_when_unmounted(const PoolStatus& status, const std::string& mountpoi
 std::string verdict(const PoolStatus& status) {
   const std::size_t away = paths_of(status, true).size();
   std::string text = fmt::format("{}: ", name_of(status.state));
-  if (status.state == PoolState::damaged) text += "some file data is lost; ";
+  if (status.state == PoolState::damaged) text += "some file data cannot be read; ";
   if (away != 0)
     text += fmt::format("{} of {} backends {} away; ", away, status.members.size(), away == 1 ? "is" : "are");
   if (status.state == PoolState::unavailable) return text + "too few are left to read the files";

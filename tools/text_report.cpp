@@ -15,14 +15,17 @@ std::string advice_text(const PoolStatus& status, const std::string& mountpoint)
   return advice ? fmt::format("\n{}:\n  {}\n", advice->purpose, advice->command) : "";
 }
 
-std::string aftermath_text(const Aftermath& after) {
+// `tried_all`: this very run has tried to mend each damaged stripe.
+std::string aftermath_text(const Aftermath& after, bool tried_all) {
   std::string text = fmt::format("\n{}\n", verdict(after.status));
   if (after.damaged_files.empty()) return text + advice_text(after.status, {});
-  text += fmt::format("\n{} lost data; delete or restore from a backup:\n",
-                      count_of(after.damaged_files.size(), "file"));
-  for (const std::string& path : after.damaged_files) text += fmt::format("  {}\n", printable(path));
   const bool any_away = std::ranges::any_of(after.status.members, is_away, &MemberStatus::state);
-  return any_away ? text + advice_text(after.status, {}) : text;
+  const bool lost = tried_all && !any_away;
+  text +=
+      fmt::format("\n{} {}:\n", count_of(after.damaged_files.size(), "file"),
+                  lost ? "lost data; delete or restore from a backup" : "cannot be read in full at present");
+  for (const std::string& path : after.damaged_files) text += fmt::format("  {}\n", printable(path));
+  return lost ? text : text + advice_text(after.status, {});
 }
 
 std::string member_table(const PoolStatus& status) {
@@ -85,7 +88,7 @@ std::string repair_text(const RepairOutcome& outcome) {
   const RepairReport& report = outcome.report;
   if (report.bytes_rebuilt == 0) {
     return fmt::format("Nothing {} rebuilt.\n{}", outcome.dry_run ? "would be" : "was",
-                       aftermath_text(outcome.after));
+                       aftermath_text(outcome.after, !outcome.dry_run));
   }
   std::string text;
   if (outcome.dry_run) {
@@ -97,7 +100,7 @@ std::string repair_text(const RepairOutcome& outcome) {
   }
   text += traffic_row("the code's bound", report.bound_bytes, report);
   text += traffic_row("Reed-Solomon would read", report.rs_bytes, report);
-  return text + aftermath_text(outcome.after);
+  return text + aftermath_text(outcome.after, !outcome.dry_run);
 }
 
 std::string scrub_text(const ScrubOutcome& outcome) {
@@ -108,7 +111,7 @@ std::string scrub_text(const ScrubOutcome& outcome) {
   for (const std::string& problem : outcome.tree_problems) text += fmt::format("  {}\n", printable(problem));
   if (!outcome.tree_is_sound)
     text += "The tree has faults that cannot be mended; copy the files to a new pool.\n";
-  return text + aftermath_text(outcome.after);
+  return text + aftermath_text(outcome.after, !report.resumed);
 }
 
 }  // namespace rcfs::tools

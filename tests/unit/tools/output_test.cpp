@@ -47,7 +47,8 @@ TEST(Advice, NamesTheNextCommand) {
   EXPECT_EQ(command(pool_with(PoolState::degraded, {{"/a", online}, {"/b", failed}, {"/c", online}}), "/m"),
             "rcfs unmount /m && rcfs-repair /a /c --onto /b");
   EXPECT_EQ(command(pool_with(PoolState::degraded, {{"/a", online}, {"/b", stale}})), "rcfs-repair /a /b");
-  EXPECT_EQ(command(pool_with(PoolState::damaged, {{"/a", online}, {"/b", online}})), "rcfs scrub /a /b");
+  EXPECT_EQ(command(pool_with(PoolState::damaged, {{"/a", online}, {"/b", online}})), "rcfs-repair /a /b");
+  EXPECT_EQ(command(pool_with(PoolState::damaged, {{"/a", online}, {"/b", missing}})), "rcfs-repair /a /b");
   EXPECT_EQ(command(pool_with(PoolState::unavailable, {{"/a", missing}, {"/b", missing}, {"/c", online}})),
             "rcfs mount -o rescue /c MOUNTPOINT");
 }
