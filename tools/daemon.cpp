@@ -83,12 +83,15 @@ class Daemon {
 
   // Also after a `start` that failed.
   Status stop() {
+    const Status served = session_ ? session_->stop() : Status();
     session_.reset();
     {
       const std::unique_lock lock(mutex_);
       closing_ = true;
     }
     Status closed = volume_.close();
+    if (!served && !closed) log_error(served.error());
+    if (closed) closed = served;
     announcement_.clear();
     close_promise_.set_value(closed);
     server_.reset();

@@ -4,7 +4,6 @@
 #include <ranges>
 #include <tuple>
 
-#include "rcfs/base/log.h"
 #include "rcfs/base/text.h"
 #include "rcfs/tools/control_server.h"
 #include "rcfs/tools/shell.h"
@@ -32,7 +31,7 @@ bool shows_death(const fuse::Mount& mount, const Error& error) {
   using enum std::errc;
   const bool unattended =
       error.code == connection_refused || error.code == connection_reset || error.code == permission_denied;
-  return unattended && !fuse::answers(mount);
+  return unattended && fuse::is_dead(mount);
 }
 
 Result<Conversation> ask(const fuse::Mount& mount, const Message& request) {
@@ -41,6 +40,11 @@ Result<Conversation> ask(const fuse::Mount& mount, const Message& request) {
   if (shows_death(mount, conversation.error())) {
     return fail(std::errc::not_connected, "{}: its daemon has ended; mount the pool again, or run: {}",
                 mount.mountpoint, shell_command({"rcfs", "unmount", mount.mountpoint}));
+  }
+  if (conversation.error().code == std::errc::connection_refused) {
+    return fail(std::errc::connection_refused,
+                "{}: {}; run this in the daemon's network namespace, as the user who mounted it (uid {})",
+                mount.mountpoint, describe(conversation.error()), mount.owner);
   }
   return fail(conversation.error().code, "{}: {}", mount.mountpoint, describe(conversation.error()));
 }
@@ -87,9 +91,6 @@ Result<bool> clear_if_dead(const fuse::Mount& mount) {
   const Result<Conversation> ping = converse(mount, {std::string(request::kPing)});
   if (ping || !shows_death(mount, ping.error())) return false;
   RCFS_TRY(fuse::detach(mount));
-  log_event(Severity::warning,
-            fmt::format("{}: cleared a mount whose daemon had ended; what was not synced may be lost",
-                        mount.mountpoint));
   return true;
 }
 

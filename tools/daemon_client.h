@@ -30,7 +30,7 @@ Result<StatusAnswer> ask_status(const fuse::Mount& mount, Format format);
 // Returns once the daemon has closed the pool and released its members.
 Status unmount_and_wait(const fuse::Mount& mount);
 
-// Removes a mount whose daemon is gone, with a warning. Yields whether this was one.
+// Removes a mount whose daemon is gone. Yields whether this was one.
 Result<bool> clear_if_dead(const fuse::Mount& mount);
 
 }  // namespace rcfs::tools

@@ -6,6 +6,7 @@
 #include <cerrno>
 #include <cstring>
 
+#include "rcfs/base/log.h"
 #include "rcfs/tools/commands.h"
 #include "rcfs/tools/console.h"
 #include "rcfs/tools/daemon.h"
@@ -14,6 +15,14 @@
 
 namespace rcfs::tools {
 namespace {
+
+Error death_of(const fuse::Mount& mount) {
+  return {std::errc::not_connected,
+          fmt::format(
+              "{}: cleared a mount whose daemon had ended; what was not synced may be lost, even in files "
+              "that were closed, so mount the pool and check the latest changes",
+              mount.mountpoint)};
+}
 
 // Finds what can be found wrong without opening the pool, and makes the paths absolute.
 Result<MountCommand> prepare(MountCommand command) {
@@ -30,6 +39,7 @@ Result<MountCommand> prepare(MountCommand command) {
                   "{}: in use, since a pool is mounted there already; unmount it first, or mount elsewhere",
                   command.mountpoint);
     }
+    log_event(Severity::warning, describe(death_of(*earlier)));
   }
   RCFS_TRY(fuse::check_can_mount(command.mountpoint, command.options.flags));
   for (std::string& backend : command.backends) backend = RCFS_TRY(absolute_location(backend));
@@ -95,7 +105,8 @@ Result<ExitCode> run(const UnmountCommand& command) {
     return fail(std::errc::invalid_argument,
                 "{}: no pool is mounted there; 'findmnt -t fuse.rcfs' lists the mounts", command.mountpoint);
   }
-  if (!RCFS_TRY(clear_if_dead(*mount))) RCFS_TRY(unmount_and_wait(*mount));
+  if (RCFS_TRY(clear_if_dead(*mount))) return std::unexpected(death_of(*mount));
+  RCFS_TRY(unmount_and_wait(*mount));
   return ExitCode::ok;
 }
 

@@ -11,13 +11,13 @@ namespace {
 
 void reply_attributes(fuse_req_t request, const Result<Attributes>& attributes) {
   if (!attributes) return reply_error(request, attributes.error());
-  const struct stat status = to_stat(*attributes);
-  ::fuse_reply_attr(request, &status, kCacheSeconds);
+  const struct stat status = to_stat(request, *attributes);
+  ::fuse_reply_attr(request, &status, attribute_seconds(request));
 }
 
 void on_getattr(fuse_req_t request, fuse_ino_t inode, fuse_file_info* /*file*/) {
-  const KernelCache& cache = context_of(request).cache;
-  if (cache.bars_writes() && cache.has_writer(InodeId(inode)))
+  const Context& context = context_of(request);
+  if (context.cache.bars_writes() && context.writers.has(InodeId(inode)))
     return reply_status(request, fail(std::errc::not_connected));
   reply_attributes(request, tree_of(request).getattr(InodeId(inode)));
 }
@@ -62,6 +62,9 @@ void reply_value(fuse_req_t request, const Result<std::string>& value, std::size
 }
 
 void on_getxattr(fuse_req_t request, fuse_ino_t inode, const char* name, std::size_t room) {
+  // The kernel asks this at each write(2), which is all that we see of one that it caches.
+  if (std::string_view(name) == "security.capability")
+    context_of(request).writers.note_write_call(InodeId(inode));
   reply_value(request, tree_of(request).getxattr(InodeId(inode), name), room);
 }
 

@@ -22,6 +22,8 @@ class ErrorReporter {
 
   // Yields the errno.
   int report(const Error& error, Clock::time_point now = Clock::now());
+  // Within the same allowance of lines.
+  void log(std::string_view fault, Clock::time_point now = Clock::now());
 
  private:
   void end_period();

@@ -1,5 +1,5 @@
-// Requests about the contents of regular files. There is no handler for FLUSH or for locks: close(2) writes
-// dirty pages and reports their errors without one, and the kernel keeps locks by itself.
+// Requests about the contents of regular files. There is no handler for locks, which the kernel keeps by
+// itself.
 #include <linux/falloc.h>
 
 #include <algorithm>
@@ -18,37 +18,48 @@ FileOffset to_offset(off_t offset) { return FileOffset(static_cast<std::uint64_t
 
 bool is_writer(const fuse_file_info& file) { return (file.flags & O_ACCMODE) != O_RDONLY; }
 
-void begin_use(Context& context, InodeId id, HandleId handle, fuse_file_info& file) {
+// Yields whether this is the file's first writer.
+bool begin_use(Context& context, InodeId id, HandleId handle, fuse_file_info& file) {
   file.fh = handle.value;
   file.keep_cache = 1;
-  if (is_writer(file)) context.cache.add_writer(id);
+  return is_writer(file) && context.writers.add(id, handle);
 }
 
 void end_use(Context& context, InodeId id, const fuse_file_info& file) {
-  if (is_writer(file)) context.cache.remove_writer(id);
+  if (is_writer(file) && context.writers.remove(id, HandleId(file.fh))) context.cache.refresh_blocks(id);
   context.tree.release(HandleId(file.fh));
 }
 
 void on_open(fuse_req_t request, fuse_ino_t inode, fuse_file_info* file) {
   Context& context = context_of(request);
+  if (is_writer(*file) && context.cache.bars_writes())
+    return reply_status(request, fail(std::errc::not_connected));
   const InodeId id(inode);
   const Result<HandleId> handle = context.tree.open_file(id);
   if (!handle) return reply_error(request, handle.error());
-  begin_use(context, id, *handle, *file);
+  if (begin_use(context, id, *handle, *file)) context.cache.refresh_blocks(id);
   if (::fuse_reply_open(request, file) != 0) end_use(context, id, *file);
 }
 
 void on_create(fuse_req_t request, fuse_ino_t directory, const char* name, mode_t mode,
                fuse_file_info* file) {
   Context& context = context_of(request);
+  if (context.cache.bars_writes()) return reply_status(request, fail(std::errc::not_connected));
   const Result<CreatedFile> created = context.tree.create(InodeId(directory), name, mode, caller_of(request));
   if (!created) return reply_error(request, created.error());
   const InodeId id = created->attributes.id;
   begin_use(context, id, created->handle, *file);
-  const fuse_entry_param entry = to_entry(created->attributes);
+  const fuse_entry_param entry = to_entry(request, created->attributes);
   if (::fuse_reply_create(request, &entry, file) == 0) return;
   end_use(context, id, *file);
   context.tree.forget(id, 1);
+}
+
+// With the writeback cache the kernel ignores `noflush`, so readers come here too. After ENOSYS nobody does.
+void on_flush(fuse_req_t request, fuse_ino_t inode, fuse_file_info* file) {
+  Context& context = context_of(request);
+  ::fuse_reply_err(
+      request, context.read_only ? ENOSYS : context.writers.note_close(InodeId(inode), HandleId(file->fh)));
 }
 
 void on_release(fuse_req_t request, fuse_ino_t inode, fuse_file_info* file) {
@@ -75,16 +86,26 @@ void on_read(fuse_req_t request, fuse_ino_t /*inode*/, std::size_t size, off_t o
 
 // The kernel has resolved O_APPEND already, and a cached write may come through any of the file's handles.
 void on_write(fuse_req_t request, fuse_ino_t inode, const char* bytes, std::size_t size, off_t offset,
-              fuse_file_info* /*file*/) {
+              fuse_file_info* file) {
   Context& context = context_of(request);
+  const InodeId id(inode);
+  const bool cached = file->writepage != 0;
   ++context.writes_begun;
-  const Status written = context.tree.write(InodeId(inode), to_offset(offset), as_bytes({bytes, size}));
+  Status written = context.tree.write(id, to_offset(offset), as_bytes({bytes, size}));
+  // No FSYNC follows a direct write that is asynchronous. O_SYNC includes this bit.
+  if (written && !cached && (file->flags & O_DSYNC) != 0) written = context.tree.sync();
   ++context.writes_ended;
-  if (!written) return reply_error(request, written.error());
-  ::fuse_reply_write(request, size);
+  if (written) {
+    ::fuse_reply_write(request, size);
+    return;
+  }
+  const int error_number = context.errors.report(written.error());
+  if (cached) context.writers.note_failed_write(id, error_number);
+  ::fuse_reply_err(request, error_number);
 }
 
-void on_fsync(fuse_req_t request, fuse_ino_t /*inode*/, int /*data_only*/, fuse_file_info* /*file*/) {
+void on_fsync(fuse_req_t request, fuse_ino_t inode, int /*data_only*/, fuse_file_info* file) {
+  context_of(request).writers.note_fsync(InodeId(inode), HandleId(file->fh));
   reply_status(request, tree_of(request).sync());
 }
 
@@ -122,26 +143,15 @@ void on_copy_file_range(fuse_req_t request, fuse_ino_t from, off_t from_offset, 
   ::fuse_reply_write(request, *copied);
 }
 
-void reply_offset(fuse_req_t request, const Result<FileOffset>& offset) {
-  if (!offset) return reply_error(request, offset.error());
-  ::fuse_reply_lseek(request, static_cast<off_t>(offset->value));
-}
-
 // The kernel asks without writing its dirty pages first, and a program that trusted the tree's holes would
 // skip them.
 void on_lseek(fuse_req_t request, fuse_ino_t inode, off_t offset, int whence, fuse_file_info* /*file*/) {
-  Context& context = context_of(request);
-  const InodeId id(inode);
-  const SeekTarget target = whence == SEEK_DATA ? SeekTarget::data : SeekTarget::hole;
   if (offset < 0) return reply_status(request, fail(std::errc::no_such_device_or_address));
-  if (!context.cache.has_writer(id))
-    return reply_offset(request, context.tree.seek(id, to_offset(offset), target));
-  // No answer would be safe. After this one the kernel stops asking, and reports every file as having no
-  // holes.
-  if (!context.flush_awaits_earlier_writes)
-    return reply_status(request, fail(std::errc::function_not_supported));
-  context.cache.seek(id, to_offset(offset), target,
-                     [request](const auto& found) { reply_offset(request, found); });
+  const SeekTarget target = whence == SEEK_DATA ? SeekTarget::data : SeekTarget::hole;
+  const Result<FileOffset> found =
+      context_of(request).cache.seek(InodeId(inode), to_offset(offset), target, ::fuse_req_ctx(request)->pid);
+  if (!found) return reply_error(request, found.error());
+  ::fuse_reply_lseek(request, static_cast<off_t>(found->value));
 }
 
 }  // namespace
@@ -149,6 +159,7 @@ void on_lseek(fuse_req_t request, fuse_ino_t inode, off_t offset, int whence, fu
 void add_file_operations(fuse_lowlevel_ops& operations) {
   operations.open = on_open;
   operations.create = on_create;
+  operations.flush = on_flush;
   operations.release = on_release;
   operations.read = on_read;
   operations.write = on_write;

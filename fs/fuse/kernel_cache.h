@@ -1,13 +1,11 @@
 // What the kernel's writeback cache may hold that the tree has not seen.
 #pragma once
 
-#include <atomic>
-#include <mutex>
-#include <optional>
-#include <unordered_map>
-#include <vector>
+#include <sys/types.h>
 
-#include "rcfs/base/thread_pool.h"
+#include <atomic>
+
+#include "rcfs/fs/fuse/writers.h"
 #include "rcfs/fs/tree/tree.h"
 
 struct fuse_session;
@@ -15,28 +13,26 @@ struct fuse_session;
 namespace rcfs::fuse {
 
 // Only a file that is open for writing can have dirty pages. Thread-safe.
+//
+// Nothing here asks the kernel to write or drop pages. That call waits for our own workers, beyond the reach
+// of SIGKILL, and keeps the connection open meanwhile: a killed daemon would hang its mount for good.
 class KernelCache {
  public:
-  explicit KernelCache(Tree& tree) : tree_(tree) {}
+  KernelCache(Tree& tree, const Writers& writers) : tree_(tree), writers_(writers) {}
 
-  void attach(fuse_session* session) { session_ = session; }
+  // Before any request but INIT.
+  void attach(fuse_session* session, dev_t device) {
+    session_ = session;
+    device_ = device;
+  }
 
-  void add_writer(InodeId id);
-  void remove_writer(InodeId id);
-  [[nodiscard]] bool has_writer(InodeId id) const;
-  [[nodiscard]] bool has_writers() const { return !written_files().empty(); }
+  // A file that may have dirty pages never shows 0 blocks, which archivers take to mean that it is one hole.
+  [[nodiscard]] std::uint64_t blocks_to_show(const Attributes& file) const;
+  // For a file that has just gained its first writer or lost its last, and that the kernel still holds.
+  void refresh_blocks(InodeId id);
 
-  // Tree::seek, as if all dirty pages had been written. That takes write requests, so it goes on in the
-  // background and leaves the caller free to serve them.
-  void seek(InodeId id, FileOffset from, SeekTarget target,
-            std::function<void(const Result<FileOffset>&)> done);
-
-  // Requests must still be served during these two.
-
-  // Finishes the seeks under way, and makes later ones fail.
-  void end_seeks();
-  // Has the kernel write every page that is dirty now.
-  void flush_all();
+  // Tree::seek, except that a file that may have dirty pages has no holes. `caller` is waiting in lseek(2).
+  Result<FileOffset> seek(InodeId id, FileOffset from, SeekTarget target, pid_t caller);
 
   // Makes write(2) fail on the files that are open. Left alone, the kernel would go on caching writes after
   // the daemon has gone, and report success. Instead it must now ask for a file's attributes first, and is
@@ -45,19 +41,13 @@ class KernelCache {
   [[nodiscard]] bool bars_writes() const { return barred_; }
 
  private:
-  Result<FileOffset> flush_and_seek(InodeId id, FileOffset from, SeekTarget target);
-  // Writes the range's dirty pages and drops its clean ones. Without `end` it reaches as far as the file
-  // does.
-  Status flush(InodeId id, FileOffset start, std::optional<FileOffset> end);
-  [[nodiscard]] std::vector<InodeId> written_files() const;
+  void drop_attributes(InodeId id);
 
   Tree& tree_;
+  const Writers& writers_;
   fuse_session* session_ = nullptr;
+  dev_t device_ = 0;
   std::atomic<bool> barred_ = false;
-  mutable std::mutex mutex_;  // guards the next two
-  std::unordered_map<InodeId, std::size_t> writers_;
-  bool seeks_ended_ = false;
-  ThreadPool seekers_{"rcfs-seek", 2};  // each queued job has a program blocked on it
 };
 
 }  // namespace rcfs::fuse

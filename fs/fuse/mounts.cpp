@@ -131,10 +131,9 @@ Result<std::optional<Mount>> mount_at(const std::string& path) {
   return std::nullopt;
 }
 
-bool answers(const Mount& mount) {
-  // For a user whom the mount does not admit, the kernel answers by itself, with zeros.
+bool is_dead(const Mount& mount) {
   struct statfs figures = {};
-  return ::statfs(mount.mountpoint.c_str(), &figures) == 0 && figures.f_namelen != 0;
+  return ::statfs(mount.mountpoint.c_str(), &figures) != 0 && (errno == ENOTCONN || errno == ECONNABORTED);
 }
 
 Status check_can_mount(const std::string& mountpoint, const MountFlags& flags) {

@@ -1,4 +1,4 @@
-// The rcfs mounts of this mount namespace. Only `answers` and `check_can_mount` call into a mounted
+// The rcfs mounts of this mount namespace. Only `is_dead` and `check_can_mount` call into a mounted
 // filesystem, so the rest work while a daemon is dead or stuck.
 #pragma once
 
@@ -28,8 +28,9 @@ Result<std::string> resolve_mountpoint(const std::string& path);
 // The mount whose root `path` names, if it is one of ours.
 Result<std::optional<Mount>> mount_at(const std::string& path);
 
-// Whether a daemon serves it. Waits for as long as one that is alive takes.
-bool answers(const Mount& mount);
+// Whether the kernel says that its daemon is gone, which it tells only the users whom the mount admits. Waits
+// for as long as a daemon that is alive takes.
+bool is_dead(const Mount& mount);
 
 // Finds the usual reasons why this user cannot mount there.
 Status check_can_mount(const std::string& mountpoint, const MountFlags& flags);

@@ -12,7 +12,7 @@ void on_lookup(fuse_req_t request, fuse_ino_t directory, const char* name) {
   const Result<Attributes> found = tree_of(request).lookup(InodeId(directory), name);
   if (found || found.error().code != std::errc::no_such_file_or_directory) return reply_entry(request, found);
   // Inode 0 lets the kernel remember that the name is absent.
-  const fuse_entry_param absent = to_entry(Attributes{});
+  const fuse_entry_param absent = to_entry(request, Attributes{});
   ::fuse_reply_entry(request, &absent);
 }
 
@@ -94,7 +94,7 @@ class Listing {
   }
 
   bool add(const DirectoryEntry& entry, const Attributes& attributes) {
-    if (!append(::fuse_add_direntry_plus, entry, to_entry(attributes))) return false;
+    if (!append(::fuse_add_direntry_plus, entry, to_entry(request_, attributes))) return false;
     if (entry.name != "." && entry.name != "..") held_.push_back(entry.id);
     return true;
   }

@@ -19,7 +19,7 @@ Caller caller_of(fuse_req_t request) {
   return {caller.uid, caller.gid, caller.umask};
 }
 
-struct stat to_stat(const Attributes& attributes) {
+struct stat to_stat(fuse_req_t request, const Attributes& attributes) {
   struct stat status = {};
   status.st_ino = attributes.id.value;
   status.st_mode = attributes.mode;
@@ -29,7 +29,7 @@ struct stat to_stat(const Attributes& attributes) {
   status.st_rdev = attributes.device;
   status.st_size = static_cast<off_t>(attributes.size);
   status.st_blksize = kPreferredIoSize;
-  status.st_blocks = static_cast<blkcnt_t>(attributes.blocks);
+  status.st_blocks = static_cast<blkcnt_t>(context_of(request).cache.blocks_to_show(attributes));
   status.st_atim = to_timespec(attributes.accessed);
   status.st_mtim = to_timespec(attributes.modified);
   status.st_ctim = to_timespec(attributes.changed);
@@ -37,11 +37,11 @@ struct stat to_stat(const Attributes& attributes) {
 }
 
 // Inode numbers are never reused, so one generation serves for all.
-fuse_entry_param to_entry(const Attributes& attributes) {
+fuse_entry_param to_entry(fuse_req_t request, const Attributes& attributes) {
   return {.ino = attributes.id.value,
           .generation = 0,
-          .attr = to_stat(attributes),
-          .attr_timeout = kCacheSeconds,
+          .attr = to_stat(request, attributes),
+          .attr_timeout = attribute_seconds(request),
           .entry_timeout = kCacheSeconds};
 }
 
@@ -57,7 +57,7 @@ void reply_status(fuse_req_t request, const Status& status) {
 void reply_entry(fuse_req_t request, const Result<Attributes>& attributes) {
   if (!attributes) return reply_error(request, attributes.error());
   Tree& tree = tree_of(request);
-  const fuse_entry_param entry = to_entry(*attributes);
+  const fuse_entry_param entry = to_entry(request, *attributes);
   // The kernel will never forget what it did not receive.
   if (::fuse_reply_entry(request, &entry) != 0) tree.forget(attributes->id, 1);
 }

@@ -12,16 +12,17 @@ namespace rcfs::fuse {
 
 // The session's user data.
 struct Context {
-  explicit Context(Tree& served) : tree(served), cache(served) {}
+  explicit Context(Tree& served) : tree(served) {}
 
   Tree& tree;
-  KernelCache cache;
   ErrorReporter errors;
+  Writers writers{errors};
+  KernelCache cache{tree, writers};
+  bool read_only = false;
   std::atomic<std::uint64_t> writes_begun = 0;
   std::atomic<std::uint64_t> writes_ended = 0;
   // Set by INIT, before any other request.
   bool opendir_is_optional = false;
-  bool flush_awaits_earlier_writes = false;
 };
 
 void add_name_operations(fuse_lowlevel_ops& operations);
@@ -35,11 +36,15 @@ inline Context& context_of(fuse_req_t request) {
   return *static_cast<Context*>(::fuse_req_userdata(request));
 }
 inline Tree& tree_of(fuse_req_t request) { return context_of(request).tree; }
+// Attributes that the kernel kept would let writes past the bar.
+inline double attribute_seconds(fuse_req_t request) {
+  return context_of(request).cache.bars_writes() ? 0 : kCacheSeconds;
+}
 Caller caller_of(fuse_req_t request);
 
 Timestamp to_timestamp(const timespec& time);
-struct stat to_stat(const Attributes& attributes);
-fuse_entry_param to_entry(const Attributes& attributes);
+struct stat to_stat(fuse_req_t request, const Attributes& attributes);
+fuse_entry_param to_entry(fuse_req_t request, const Attributes& attributes);
 
 // Each of these ends the request, which is then freed.
 void reply_error(fuse_req_t request, const Error& error);

@@ -1,14 +1,14 @@
 #include "rcfs/fs/fuse/session.h"
 
+#include <sys/sysmacros.h>
+
 #include <array>
-#include <cerrno>
 #include <cstdio>
 #include <cstdlib>
 #include <fstream>
 
-#include "rcfs/base/file_descriptor.h"
 #include "rcfs/base/log.h"
-#include "rcfs/fs/fuse/mounts.h"
+#include "rcfs/fs/fuse/ending.h"
 #include "rcfs/fs/fuse/operations.h"
 #include "rcfs/fs/fuse/workers.h"
 
@@ -18,8 +18,6 @@ namespace {
 constexpr unsigned kLargestWrite = 1 * kMiB;
 constexpr unsigned kReadAhead = 1 * kMiB;
 constexpr unsigned kBackgroundRequests = 64;
-// Linux 6.16. Before it, a page counted as written once it was queued for the daemon.
-constexpr unsigned kProtocolWithTrueWriteback = 44;
 
 void on_init(void* user_data, fuse_conn_info* connection) {
   // Left out on purpose: ATOMIC_O_TRUNC and HANDLE_KILLPRIV, so that the kernel clears setuid bits in every
@@ -33,7 +31,6 @@ void on_init(void* user_data, fuse_conn_info* connection) {
   connection->max_background = kBackgroundRequests;
   Context& context = *static_cast<Context*>(user_data);
   context.opendir_is_optional = (connection->capable & FUSE_CAP_NO_OPENDIR_SUPPORT) != 0;
-  context.flush_awaits_earlier_writes = connection->proto_minor >= kProtocolWithTrueWriteback;
 }
 
 __attribute__((format(printf, 2, 0))) void log_from_libfuse(fuse_log_level level, const char* format,
@@ -53,24 +50,21 @@ std::string mount_options(const SessionOptions& options) {
                      flags.synchronous ? "sync" : "async", flags.allow_other ? ",allow_other" : "");
 }
 
-// INIT can only lower it, and overwrites what was set before. Only root may do this; others keep 128 KiB.
-void raise_read_ahead(const std::string& mountpoint) {
+// Sends no request. Yields 0, which no filesystem has, if the path leads nowhere.
+dev_t device_at(const std::string& mountpoint) {
   struct statx root = {};
-  if (::statx(AT_FDCWD, mountpoint.c_str(), AT_STATX_DONT_SYNC, 0, &root) != 0) return;
-  std::ofstream(fmt::format("/sys/class/bdi/{}:{}/read_ahead_kb", root.stx_dev_major, root.stx_dev_minor))
+  if (::statx(AT_FDCWD, mountpoint.c_str(), AT_STATX_DONT_SYNC, 0, &root) != 0) return 0;
+  return makedev(root.stx_dev_major, root.stx_dev_minor);
+}
+
+// INIT can only lower it, and overwrites what was set before. Only root may do this; others keep 128 KiB.
+void raise_read_ahead(dev_t device) {
+  std::ofstream(fmt::format("/sys/class/bdi/{}:{}/read_ahead_kb", major(device), minor(device)))
       << kReadAhead / kKiB;
 }
 
 void log_failure(const Status& status) {
   if (!status) log_event(Severity::error, describe(status.error()));
-}
-
-// Syncing also brings in the times of cached writes, and sends the pages in large requests.
-Status sync_and_detach(const Mount& mount) {
-  const FileDescriptor root(::open(mount.mountpoint.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
-  Status detached = detach(mount);
-  if (root && ::syncfs(root.get()) != 0) log_failure(fail_errno(errno, "some cached writes were lost"));
-  return detached;
 }
 
 }  // namespace
@@ -87,7 +81,7 @@ Session::Session(Tree& tree, std::string source)
 Result<std::unique_ptr<Session>> Session::mount(Tree& tree, const SessionOptions& options) {
   std::unique_ptr<Session> session(new Session(tree, options.source));
   RCFS_TRY(session->connect(options));
-  raise_read_ahead(options.mountpoint);
+  raise_read_ahead(device_at(options.mountpoint));
   return session;
 }
 
@@ -110,7 +104,8 @@ Status Session::connect(const SessionOptions& options) {
                 "cannot mount on {}; an ordinary user needs fusermount3, and a container CAP_SYS_ADMIN",
                 options.mountpoint);
   }
-  context_->cache.attach(session_);
+  context_->read_only = options.flags.read_only;
+  context_->cache.attach(session_, device_at(options.mountpoint));
 
   // The first request is INIT.
   fuse_buf buffer{};
@@ -123,41 +118,48 @@ Status Session::connect(const SessionOptions& options) {
 }
 
 Session::~Session() {
-  if (workers_) {
-    context_->cache.bar_writes();
-    leave_mount_table();
-    context_->cache.end_seeks();
-    collect_writes();
-    workers_.reset();
-    // Again, for files that were opened or looked up meanwhile.
-    context_->cache.bar_writes();
-  }
+  if (workers_) log_failure(stop());
   // Not fuse_session_unmount, which would remove whatever is mounted at the path by now.
   if (session_ != nullptr) ::fuse_session_destroy(session_);
 }
 
-void Session::leave_mount_table() const {
-  const Result<std::vector<Mount>> mounts = list_mounts();
-  if (!mounts) return log_failure(std::unexpected(mounts.error()));
-  for (const Mount& mount : *mounts) {
-    if (mount.source == source_ && !mount.covered) log_failure(sync_and_detach(mount));
-  }
+Status Session::stop() {
+  context_->cache.bar_writes();
+  const Status collected = collect_writes();
+  log_failure(leave_mount_table(source_));
+  workers_.reset();
+  // Again, for files that were looked up meanwhile.
+  context_->cache.bar_writes();
+  // The pool may take long to close, and programs must not wait for that.
+  ::fuse_session_destroy(std::exchange(session_, nullptr));
+  RCFS_TRY(context_->writers.check_all_reported());
+  return collected;
 }
 
-// Only a pause without writes shows that the calls which had passed the bar have ended, and on older kernels
-// that the queue is empty. Stores through a mapping cannot be barred, so the rounds are limited.
-void Session::collect_writes() const {
+// Only a pause without writes shows that the calls which had passed the bar have ended, and that the kernel's
+// queue is empty. Stores through a mapping cannot be barred, so the rounds are limited.
+Status Session::collect_writes() const {
+  using Clock = std::chrono::steady_clock;
   constexpr std::chrono::milliseconds kPause(250);
-  constexpr int kMostRounds = 40;
-  KernelCache& cache = context_->cache;
-  for (int round = 0; round < kMostRounds && ::fuse_session_exited(session_) == 0 && cache.has_writers();
-       ++round) {
+  constexpr int kMostRounds = 20;
+  const Clock::time_point deadline = Clock::now() + std::chrono::minutes(10);
+  const auto stays_quiet = [&] {
     const std::uint64_t ended = context_->writes_ended;
-    cache.bar_writes();
     std::this_thread::sleep_for(kPause);
-    cache.flush_all();
-    if (context_->writes_begun == ended) return;
+    return context_->writes_begun == ended;
+  };
+  for (int round = 0; round < kMostRounds && Clock::now() < deadline; ++round) {
+    if (::fuse_session_exited(session_) != 0 || context_->writers.files().empty()) return {};
+    const std::uint64_t ended = context_->writes_ended;
+    context_->cache.bar_writes();
+    if (round > 0) std::this_thread::sleep_for(kPause);
+    RCFS_TRY(start_writeback(source_));
+    for (bool quiet = false; !quiet && Clock::now() < deadline;) quiet = stays_quiet();
+    if (round > 0 && context_->writes_begun == ended) return {};
   }
+  return fail(
+      std::errc::device_or_resource_busy,
+      "a program went on writing through a mapping while the mount ended, and its last changes are lost");
 }
 
 }  // namespace rcfs::fuse

@@ -39,16 +39,18 @@ class Session {
   // Returns once the mount serves. The tree must outlive the session.
   static Result<std::unique_ptr<Session>> mount(Tree& tree, const SessionOptions& options);
 
-  // Unmounts, even if the mount is in use. Writes to files that are still open fail from its start. By its
-  // end the tree has all the earlier ones, and no call to the tree is under way.
   ~Session();
+
+  // Unmounts, even if the mount is in use. Writes to files that are still open fail from its start. By its
+  // end the tree has all the earlier ones, and no call to the tree is under way. It fails if a cached write
+  // was lost, now or earlier, and no program was told. Only the destructor may follow, which else does this.
+  Status stop();
 
  private:
   Session(Tree& tree, std::string source);
 
   Status connect(const SessionOptions& options);
-  void leave_mount_table() const;
-  void collect_writes() const;
+  [[nodiscard]] Status collect_writes() const;
 
   const std::string source_;
   std::unique_ptr<Context> context_;

@@ -139,7 +139,7 @@ TEST_F(Daemon, ADeadMountIsClearedByUnmountOrTheNextMount) {
   pool.mount();
   pool.signal_daemon(SIGKILL);
   EXPECT_TRUE(exited(pool.rcfs({"status", pool.mountpoint()}), 1, {"has ended", "rcfs unmount"}));
-  EXPECT_TRUE(exited(pool.rcfs({"unmount", pool / ""}), 0, "cleared"));
+  EXPECT_TRUE(exited(pool.rcfs({"unmount", pool / ""}), 1, {"cleared", "may be lost"}));
   EXPECT_FALSE(pool.mounted());
 
   pool.mount();

@@ -31,6 +31,9 @@ std::string sample_acl();
 // The errno of a system call, or 0 if it succeeded.
 int errno_of(auto answer) { return answer < 0 ? errno : 0; }
 
+// The errno of closing a duplicate, which is what closing the descriptor itself would give.
+inline int close_a_copy(const FileDescriptor& file) { return errno_of(::close(::dup(file.get()))); }
+
 // A tree of files with reproducible contents.
 class FileSet {
  public:

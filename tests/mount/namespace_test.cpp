@@ -7,6 +7,7 @@
 #include <sys/xattr.h>
 
 #include <csignal>
+#include <thread>
 
 #include "rcfs/base/types.h"
 #include "rcfs/fs/fuse/mounts.h"
@@ -68,8 +69,12 @@ class Surroundings : public ::testing::Test {
   }
 
   void mount_tmpfs(const Path& path, const char* options, unsigned long flags = 0) {
+    mount_new("tmpfs", path, options, flags);
+  }
+
+  void mount_new(const char* type, const Path& path, const char* options, unsigned long flags = 0) {
     fs::create_directories(path);
-    checked(::mount("tmpfs", path.c_str(), "tmpfs", flags, options), path.c_str());
+    checked(::mount(type, path.c_str(), type, flags, options), path.c_str());
     mounts_.push_back(path);
   }
 
@@ -203,7 +208,52 @@ TEST_F(Surroundings, AnotherUserCannotAnswerForADaemonThatDied) {
   const FileDescriptor socket = must(tools::claim_name(name));
   ASSERT_EQ(as_nobody([&] { return ::listen(socket.get(), 8); }), 0);
   EXPECT_TRUE(exited(pool.rcfs({"status", pool.mountpoint()}), 1, "its daemon has ended"));
-  EXPECT_TRUE(exited(pool.rcfs({"unmount", pool.mountpoint()}), 0, "cleared"));
+  EXPECT_TRUE(exited(pool.rcfs({"unmount", pool.mountpoint()}), 1, "cleared"));
+}
+
+TEST_F(Surroundings, RootInAnotherNetworkNamespaceLeavesAUsersMountAlone) {
+  set_fuse_device_mode(fs::perms(0666));
+  act_as_nobody();
+  pool.create();
+  pool.mount();
+  pool.launcher = {"unshare", "--net"};
+  EXPECT_TRUE(exited(pool.rcfs({"unmount", pool.mountpoint()}), 1, "network namespace"));
+  EXPECT_TRUE(pool.mounted());
+}
+
+TEST_F(Surroundings, ADaemonKilledWhileItHasPagesToFetchStillEnds) {
+  const Path connections = pool.scratch() / "connections";
+  mount_new("fusectl", connections, "");
+  pool.create_small();
+  for (const bool stopping : {false, true, false, true}) {
+    pool.mount();
+    const Path abort = connections / std::to_string(minor(stat_of(pool.mountpoint()).st_dev)) / "abort";
+    const FileDescriptor file = open_file(pool / "dirty", O_RDWR | O_CREAT | O_TRUNC);
+    const std::string block(kBlockSize, 'x');
+    for (off_t at = 0; at < off_t{16 * kMiB}; at += 2 * kBlockSize) write_at(file, block, at);
+    if (stopping) checked(::kill(pool.daemon(), SIGTERM), "kill");
+    const std::jthread seeker([&] {
+      if (!stopping) ::lseek(file.get(), 16 * kMiB - kBlockSize * 64, SEEK_DATA);
+    });
+    std::this_thread::sleep_for(std::chrono::milliseconds(2));
+    EXPECT_NO_THROW(pool.signal_daemon(SIGKILL));
+    // Only this would end a daemon that waits for itself.
+    checked(::write(open_file(abort, O_WRONLY).get(), "1", 1), "abort");
+    if (HasFailure()) return;
+  }
+}
+
+TEST_F(Surroundings, TheDemoAcceptsAnotherOwnersSetuidFile) {
+  set_fuse_device_mode(fs::perms(0666));
+  act_as_nobody();
+  const Path tree = pool.scratch() / "tree";
+  fs::create_directory(tree);
+  write_file(tree / "program", "root's");
+  fs::permissions(tree / "program", fs::perms(06755));
+  fs::copy(RCFS_DEMO, pool.scratch());
+  pool.options = {{"RCFS_BIN=" + pool.programs.string(), "TMPDIR=" + pool.scratch().string()},
+                  pool.scratch()};
+  EXPECT_TRUE(exited(pool.run({pool.scratch() / "demo", tree}), 0));
 }
 
 TEST_F(Surroundings, NoFuseDevice) {

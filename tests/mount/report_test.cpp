@@ -2,7 +2,11 @@
 #include <csignal>
 
 #include "rcfs/base/types.h"
+#include "rcfs/fs/tree/records.h"
 #include "rcfs/tests/mount/test_pool.h"
+#include "rcfs/tests/support/results.h"
+#include "rcfs/tools/jobs.h"
+#include "rcfs/tools/volume.h"
 
 namespace rcfs::test {
 namespace {
@@ -19,6 +23,12 @@ Paths fragments_of_a_stripe(const TestPool& pool) {
   for (const Path& backend : pool.backends) fragments.push_back(files_by_size(backend / "data").front());
   for (const Path& fragment : fragments) EXPECT_EQ(fragment.stem(), fragments.front().stem());
   return fragments;
+}
+
+tools::Volume open_to_write(const TestPool& pool) {
+  OpenOptions options;
+  options.mode = OpenOptions::Mode::write;
+  return must(tools::Volume::open(Words(pool.backends).list, options));
 }
 
 TEST(Reports, VersionAndHelp) {
@@ -77,6 +87,16 @@ TEST(Reports, StatusIsTheSameFromBackendsAndMountpoint) {
   check(pool.mountpoint());
   check(pool.backends);
   check(pool.scratch() / "link");
+}
+
+TEST(Reports, APoolMountedThroughLinksIsFoundByItsRealPaths) {
+  TestPool pool;
+  pool.create_small();
+  Paths links;
+  for (const Path& backend : pool.backends)
+    fs::create_directory_symlink(backend, links.emplace_back(backend.string() + " link"));
+  ASSERT_TRUE(exited(pool.rcfs({"mount", links, pool.mountpoint()}), 0));
+  EXPECT_EQ(pool.status().text("mountpoint"), pool.mountpoint());
 }
 
 TEST(Reports, StatusOfAnUnavailablePool) {
@@ -184,6 +204,62 @@ TEST(Reports, ScrubMendsRot) {
 
   pool.destroy(0);
   EXPECT_TRUE(exited(pool.rcfs({"scrub", pool.backends}), 3));
+}
+
+TEST(Reports, AScrubStoppedAtItsLastStepKeepsItsPlace) {
+  TestPool pool;
+  pool.create_small();
+  pool.fill(FileSet().add("large", 4 * kMiB));
+  tools::Volume volume = open_to_write(pool);
+  int steps = 0;
+  // The first may leave the catalog in another shape.
+  must(tools::scrub(volume, {}));
+  must(tools::scrub(volume, [&](Progress) { return ++steps > 0; }));
+  ASSERT_FALSE(tools::scrub(volume, [&](Progress) { return --steps > 0; }));
+  EXPECT_TRUE(must(tools::scrub(volume, {})).report.resumed);
+}
+
+TEST(Reports, NobodyIsToldToDeleteAFileThatReconnectingSaves) {
+  TestPool pool;
+  pool.create_small();
+  const FileSet files = FileSet().add("large", 4 * kMiB);
+  pool.fill(files);
+  spoil_a_block(fragments_of_a_stripe(pool)[2]);
+  for (const std::size_t index : {0U, 1U}) pool.unplug(index);
+  const ProcessResult scrubbed = pool.rcfs({"scrub", pool.backends});
+  EXPECT_TRUE(exited(scrubbed, 1));
+  EXPECT_TRUE(holds(scrubbed.out, {"/large", "unreadable without", "reconnect them"}));
+  EXPECT_FALSE(scrubbed.out.contains("delete or restore"));
+
+  for (const std::size_t index : {0U, 1U}) pool.plug(index);
+  EXPECT_FALSE(pool.repair({"--dry-run", pool.backends}).out.contains("delete or restore"));
+  const std::string command = pool.status().text("next_command");
+  EXPECT_TRUE(command.starts_with("rcfs-repair "));
+  EXPECT_TRUE(exited(pool.run({"bash", "-c", "PATH=$0:$PATH; " + command, pool.programs}), 0));
+  EXPECT_TRUE(pool.serves(files));
+}
+
+TEST(Reports, ADamagedFileWithoutAPathIsListedByNumber) {
+  TestPool pool;
+  pool.create_small();
+  pool.fill(FileSet().add("folder/cut off", 4 * kMiB).add("named", 4 * kMiB));
+  pool.mount("ro");
+  const InodeId folder(stat_of(pool / "folder").st_ino);
+  const ino_t file = stat_of(pool / "folder/cut off").st_ino;
+  pool.unmount();
+  tools::Volume volume = open_to_write(pool);
+  {
+    Transaction transaction = must(volume.pool().begin(Purpose::shrink));
+    transaction.erase(inode_key(folder));
+    transaction.commit();
+  }
+  must(volume.close());
+  for (const std::size_t index : {0U, 1U, 2U}) {
+    for (const Path& fragment : files_by_size(pool.backends[index] / "data")) spoil_a_block(fragment);
+  }
+  const ProcessResult scrubbed = pool.rcfs({"scrub", pool.backends});
+  EXPECT_TRUE(exited(scrubbed, 1));
+  EXPECT_TRUE(holds(scrubbed.out, {"  /named\n", fmt::format("  inode {}\n", file)}));
 }
 
 TEST(Reports, FilesBeyondRepairAreNamedAndCanBeDeleted) {

@@ -1,0 +1,90 @@
+#include "rcfs/fs/fuse/writers.h"
+
+#include <algorithm>
+#include <ranges>
+
+namespace rcfs::fuse {
+
+bool Writers::add(InodeId id, HandleId handle) {
+  const std::scoped_lock lock(mutex_);
+  File& file = files_[id];
+  file.errors.emplace(handle, 0);
+  file.close_due = true;
+  return file.errors.size() == 1;
+}
+
+bool Writers::remove(InodeId id, HandleId handle) {
+  {
+    const std::scoped_lock lock(mutex_);
+    File& file = files_.at(id);
+    file.errors.erase(handle);
+    if (!file.errors.empty()) return false;
+    const bool unreported = file.unreported && !file.close_due;
+    files_.erase(id);
+    if (!unreported) return true;
+    ++closed_unreported_;
+  }
+  errors_.log(fmt::format("inode {} lost writes that no close or fsync reported", id.value));
+  return true;
+}
+
+bool Writers::has(InodeId id) const {
+  const std::scoped_lock lock(mutex_);
+  return files_.contains(id);
+}
+
+std::vector<InodeId> Writers::files() const {
+  const std::scoped_lock lock(mutex_);
+  const auto ids = std::views::keys(files_);
+  return {ids.begin(), ids.end()};
+}
+
+void Writers::note_write_call(InodeId id) {
+  const std::scoped_lock lock(mutex_);
+  if (const auto file = files_.find(id); file != files_.end()) file->second.close_due = true;
+}
+
+void Writers::note_failed_write(InodeId id, int error_number) {
+  {
+    const std::scoped_lock lock(mutex_);
+    File& file = files_[id];
+    for (int& error : std::views::values(file.errors)) error = error_number;
+    if (std::exchange(file.unreported, true)) return;
+  }
+  errors_.log(
+      describe(fail_errno(error_number, fmt::format("inode {} lost a cached write", id.value)).error()));
+}
+
+void Writers::note_fsync(InodeId id, HandleId handle) {
+  const std::scoped_lock lock(mutex_);
+  const auto file = files_.find(id);
+  if (file == files_.end()) return;
+  const auto writer = file->second.errors.find(handle);
+  if (writer != file->second.errors.end() && std::exchange(writer->second, 0) != 0)
+    file->second.unreported = false;
+}
+
+int Writers::note_close(InodeId id, HandleId handle) {
+  const std::scoped_lock lock(mutex_);
+  const auto file = files_.find(id);
+  if (file == files_.end()) return 0;
+  const auto writer = file->second.errors.find(handle);
+  if (writer == file->second.errors.end()) return 0;
+  file->second.close_due = false;
+  if (writer->second != 0) file->second.unreported = false;
+  return writer->second;
+}
+
+Status Writers::check_all_reported() const {
+  const std::scoped_lock lock(mutex_);
+  const auto still_open = std::ranges::count_if(std::views::values(files_), &File::unreported);
+  const std::uint64_t count = closed_unreported_ + static_cast<std::uint64_t>(still_open);
+  if (count == 0) return {};
+  return fail(
+      std::errc::io_error,
+      "cached writes to {} file{} failed, and no close or fsync reported it; the daemon's log has the "
+      "cause and the inode numbers, for 'find -inum'",
+      count, count == 1 ? "" : "s");
+}
+
+}  // namespace rcfs::fuse

@@ -1,0 +1,52 @@
+// The handles that are open for writing, and the cached writes that failed behind their backs.
+#pragma once
+
+#include <mutex>
+#include <unordered_map>
+#include <vector>
+
+#include "rcfs/fs/fuse/error_reporter.h"
+#include "rcfs/fs/tree/types.h"
+
+namespace rcfs::fuse {
+
+// For close(2) the kernel keeps one error flag for a file, which the first close of any descriptor takes,
+// even a reader's. So each writer's share of a failure is kept here. Thread-safe.
+class Writers {
+ public:
+  explicit Writers(ErrorReporter& errors) : errors_(errors) {}
+
+  // These yield whether the handle is the file's only writer. Only a writer's handle may be given.
+  bool add(InodeId id, HandleId handle);
+  bool remove(InodeId id, HandleId handle);
+
+  [[nodiscard]] bool has(InodeId id) const;
+  [[nodiscard]] std::vector<InodeId> files() const;
+
+  // A program is calling write(2), so it has a descriptor yet to close.
+  void note_write_call(InodeId id);
+  void note_failed_write(InodeId id, int error_number);
+  // The kernel passes an fsync on only once an earlier one has told this handle of every failure.
+  void note_fsync(InodeId id, HandleId handle);
+  // Yields the errno for close(2), or 0. Every copy of a descriptor gets it, since a child process may close
+  // its own first, and ignore the result.
+  int note_close(InodeId id, HandleId handle);
+
+  // Fails if a write was lost that no close or fsync is known to have reported. For the session's end.
+  [[nodiscard]] Status check_all_reported() const;
+
+ private:
+  struct File {
+    std::unordered_map<HandleId, int> errors;  // for each writer an errno, or 0
+    bool unreported = false;
+    // A close that the kernel fails by itself never reaches us. One that was due and did not come was such.
+    bool close_due = false;
+  };
+
+  ErrorReporter& errors_;
+  mutable std::mutex mutex_;  // guards the rest
+  std::unordered_map<InodeId, File> files_;
+  std::uint64_t closed_unreported_ = 0;
+};
+
+}  // namespace rcfs::fuse

@@ -1,0 +1,92 @@
+// What the kernel's write cache must neither lose nor hide.
+#include <linux/aio_abi.h>
+#include <sys/syscall.h>
+
+#include <array>
+#include <csignal>
+
+#include "rcfs/base/types.h"
+#include "rcfs/tests/mount/test_pool.h"
+#include "rcfs/tests/support/system_call.h"
+
+namespace rcfs::test {
+namespace {
+
+namespace fs = std::filesystem;
+
+// Yields the result of its completion.
+std::int64_t submit_write(const FileDescriptor& file, std::string_view bytes) {
+  aio_context_t context = 0;
+  checked(::syscall(SYS_io_setup, 1, &context), "io_setup");
+  iocb request{};
+  request.aio_lio_opcode = IOCB_CMD_PWRITE;
+  request.aio_fildes = static_cast<std::uint32_t>(file.get());
+  request.aio_buf = reinterpret_cast<std::uintptr_t>(bytes.data());
+  request.aio_nbytes = bytes.size();
+  std::array requests{&request};
+  checked(::syscall(SYS_io_submit, context, 1, requests.data()), "io_submit");
+  io_event done{};
+  checked(::syscall(SYS_io_getevents, context, 1, 1, &done, nullptr), "io_getevents");
+  checked(::syscall(SYS_io_destroy, context), "io_destroy");
+  return done.res;
+}
+
+class Cache : public ::testing::Test {
+ protected:
+  Cache() {
+    pool.create_small();
+    pool.mount("commit=3600");
+  }
+
+  TestPool pool;
+  const Path path = pool / "file";
+};
+
+TEST_F(Cache, AnAsynchronousSynchronizedWriteIsDurableOnceItCompletes) {
+  write_file(path, std::string(kBlockSize, 'o'));
+  sync_file(path);
+  const std::string block(kBlockSize, 'n');
+  ASSERT_EQ(submit_write(open_file(path, O_WRONLY | O_DIRECT | O_DSYNC), block), block.size());
+  pool.signal_daemon(SIGKILL);
+  pool.mount();
+  EXPECT_TRUE(read_file(path) == block);
+}
+
+TEST_F(Cache, CloseReportsADaemonThatDied) {
+  const FileDescriptor file = open_file(path, O_WRONLY | O_CREAT);
+  write_at(file, "never committed");
+  ASSERT_EQ(close_a_copy(file), 0);
+  pool.signal_daemon(SIGKILL);
+  EXPECT_EQ(close_a_copy(file), ENOTCONN);
+}
+
+TEST_F(Cache, AFileWithCachedWritesNeverLooksLikeOneHole) {
+  // First a new file, and then one whose count of 0 the kernel has cached.
+  for (int round = 0; round < 2; ++round) {
+    {
+      const FileDescriptor file = open_file(path, O_WRONLY | O_CREAT);
+      write_at(file, "cached");
+      EXPECT_GT(stat_of(path).st_blocks, 0);
+      checked(::ftruncate(file.get(), 0), "ftruncate");
+      checked(::ftruncate(file.get(), kMiB), "ftruncate");
+      write_at(file, "cached");
+      EXPECT_GT(stat_of(path).st_blocks, 0);
+      checked(::ftruncate(file.get(), 0), "ftruncate");
+    }
+    fs::resize_file(path, kMiB);
+    EXPECT_TRUE(eventually([&] { return stat_of(path).st_blocks == 0; }));
+  }
+}
+
+TEST_F(Cache, ASeekInAnOpenFileLeavesOtherFilesTheirHoles) {
+  write_file(pool / "sparse", "");
+  fs::resize_file(pool / "sparse", kMiB);
+  pool.remount();
+  const FileDescriptor file = open_file(path, O_WRONLY | O_CREAT);
+  write_at(file, "cached", kMiB);
+  EXPECT_EQ(::lseek(open_file(path, O_RDONLY).get(), kMiB, SEEK_HOLE), kMiB + 6);
+  EXPECT_EQ(::lseek(open_file(pool / "sparse", O_RDONLY).get(), 0, SEEK_HOLE), 0);
+}
+
+}  // namespace
+}  // namespace rcfs::test
