@@ -159,7 +159,7 @@ void Shelf::plug_only(const std::vector<std::string>& present) {
 
 void Shelf::calm(Dice& dice) {
   for (auto& [location, disk] : disks) {
-    disk.failure_odds = disk.lie_odds = 0;
+    disk.failure_odds = disk.write_failure_odds = disk.lie_odds = 0;
     disk.land_all_in_flight(dice);
   }
 }

@@ -45,8 +45,9 @@ struct Disk {
   bool plugged = false;
   std::uint64_t wipes = 0;
   Standing standing = Standing::faulty;
-  // One call in so many fails, and one write in so many is acknowledged falsely. 0 for none.
+  // The odds against a call failing, a write failing, and a write being acknowledged falsely. 0 for never.
   std::uint64_t failure_odds = 0;
+  std::uint64_t write_failure_odds = 0;
   std::uint64_t lie_odds = 0;
 
   [[nodiscard]] Survey::Contents contents() const;

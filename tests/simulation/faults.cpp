@@ -19,6 +19,9 @@ void Timeline::strike() {
   } else if (roll < 4) {
     note(trace_, "{} is wiped", location);
     disk.wipe();
+  } else if (roll < 6) {
+    disk.write_failure_odds = 2 + dice_.below(6);
+    note(trace_, "{} fails one write in {}", location, disk.write_failure_odds);
   } else if (roll < 8) {
     disk.failure_odds = std::uint64_t{4} << dice_.below(5);
     note(trace_, "{} fails one call in {}", location, disk.failure_odds);

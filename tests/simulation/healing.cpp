@@ -6,10 +6,6 @@
 namespace rcfs::simulation {
 namespace {
 
-bool is_away(const MemberStatus& member) {
-  return member.state == MemberState::missing || member.state == MemberState::failed;
-}
-
 // Commits now and then, as the pool's timer does during a job, and often stops the job early.
 ProgressHandler meddler(Pool& pool, Dice& dice) {
   const std::uint64_t patience = dice.one_in(2) ? UINT64_MAX : dice.below(900);
@@ -25,8 +21,9 @@ ProgressHandler meddler(Pool& pool, Dice& dice) {
 
 // Chooses what takes over from the members that are away: the others, or empty disks in old or new places.
 RepairOptions Timeline::plan_repair(bool all) {
-  const std::vector<MemberStatus> members = status().members;
-  const auto away = static_cast<std::size_t>(std::ranges::count_if(members, is_away));
+  const PoolStatus seen = status();
+  const std::vector<MemberStatus>& members = seen.members;
+  const std::size_t away = count_away(seen);
   RepairOptions options;
   // While disks fail, more may go than there are members to spare.
   const std::size_t may_go = calm_ ? away : members.size() - machine_.shelf.trusted().size();

@@ -34,6 +34,7 @@ struct Machine {
   // The shelf as it was just after each call that changes a disk began.
   std::vector<Shelf> cuts;
   std::uint64_t changes = 0;  // counts those calls
+  std::uint64_t failed_writes = 0;
   bool feigned_full = false;  // a disk that had room has answered ENOSPC
   std::vector<Buffer> late_reads;
   std::mutex mutex;  // RocksDB calls from threads of its own

@@ -32,15 +32,36 @@ OpenOptions options_for(OpenOptions::Mode mode) {
   return options;
 }
 
-std::vector<StoredObject> objects_named_by(PoolCore& core) {
-  Root root = core.committer.root();
-  std::erase_if(root.members, [](const MemberEntry& member) { return member.dropped; });
+std::unique_ptr<PoolCore> look_inside(Machine& machine) {
+  return require_ok(
+      recover_pool(any_arguments(machine), options_for(OpenOptions::Mode::read_only), machine.environment()),
+      "a read-only open");
+}
+
+std::vector<StripeRecord> stripes_of(PoolCore& core) {
   std::vector<StripeRecord> stripes =
       require_ok(core.ledger.stripes({}, kNoStripeLimit, SIZE_MAX), "listing the stripes");
   for (const StripeRecord& table : core.files->stripes()) stripes.push_back(table);
-  stripes.push_back(*root.checkpoint);
+  if (const auto checkpoint = core.committer.root().checkpoint) stripes.push_back(*checkpoint);
+  return stripes;
+}
+
+bool holds_whole(const Disk& disk, const StripeRecord& stripe, unsigned node) {
+  const auto found = disk.objects.find(stripe.object(node));
+  if (found == disk.objects.end() || found->second->size() != stripe.coding.fragment_size()) return false;
+  const Bytes head = as_bytes(*found->second).first(stripe.coding.head_size());
+  const Bytes body = as_bytes(*found->second).subspan(head.size());
+  for (std::uint64_t at = 0; at < body.size(); at += kBlockSize) {
+    if (!block_matches(head, at / kBlockSize, body.subspan(at, kBlockSize))) return false;
+  }
+  return head_matches(stripe, node, head);
+}
+
+std::vector<StoredObject> objects_named_by(PoolCore& core) {
+  Root root = core.committer.root();
+  std::erase_if(root.members, [](const MemberEntry& member) { return member.dropped; });
   std::vector<StoredObject> objects = root.journal ? objects_of(*root.journal) : std::vector<StoredObject>{};
-  for (const StripeRecord& stripe : stripes) {
+  for (const StripeRecord& stripe : stripes_of(core)) {
     std::vector<StoredObject> held = objects_of(stripe);
     std::erase_if(held, [&](const StoredObject& object) { return root.find(object.member) == nullptr; });
     require(held.size() == std::min(stripe.fragments.size(), root.members.size()),
@@ -80,6 +101,14 @@ Status Mount::close() const {
   return pool->close();
 }
 
+bool is_away(const MemberStatus& member) {
+  return member.state == MemberState::missing || member.state == MemberState::failed;
+}
+
+std::size_t count_away(const PoolStatus& status) {
+  return static_cast<std::size_t>(std::ranges::count_if(status.members, is_away));
+}
+
 PoolStatus check_read_only(Machine& machine, const History& history) {
   note(machine.trace, "mount read-only");
   const std::uint64_t changes = machine.changes;
@@ -99,7 +128,7 @@ void check_tolerance(const Machine& machine, const PoolStatus& status, const His
   std::vector<std::string> kept;
   unsigned to_take = status.tolerates;
   for (const MemberStatus& member : status.members) {
-    if (member.state == MemberState::missing || member.state == MemberState::failed) continue;
+    if (is_away(member)) continue;
     if (copy.shelf.disks.at(member.path).standing != Standing::lying) {
       kept.push_back(member.path);
     } else if (to_take-- == 0) {
@@ -108,6 +137,13 @@ void check_tolerance(const Machine& machine, const PoolStatus& status, const His
   }
   require(to_take < kept.size(), "status says that every member may be lost");
   kept = dice.shuffled(std::move(kept));
+  // The members that have had trouble are the likeliest to lack something, so they are usually the ones kept.
+  const auto is_faulty = [&](const std::string& at) {
+    return copy.shelf.disks.at(at).standing != Standing::trusted;
+  };
+  for (std::size_t i = 0, front = 0; i < kept.size(); ++i) {
+    if (is_faulty(kept[i]) && !dice.one_in(4)) std::swap(kept[i], kept[front++]);
+  }
   kept.resize(kept.size() - to_take);
   copy.shelf.plug_only(kept);
   for (const std::string& location : kept) {
@@ -121,10 +157,22 @@ void check_tolerance(const Machine& machine, const PoolStatus& status, const His
   }
 }
 
+void check_copies_are_real(Machine& machine) {
+  const auto core = look_inside(machine);
+  for (const StripeRecord& stripe : stripes_of(*core)) {
+    for (unsigned node = 0; node < stripe.fragments.size(); ++node) {
+      const Members::Link holder = core->members.link(stripe.fragments[node].holder);
+      if (!holder.online) continue;
+      const std::string& location = holder.backend->location();
+      const Disk& disk = machine.shelf.disks.at(location);
+      if (disk.standing == Standing::lying || holds_whole(disk, stripe, node)) continue;
+      require(false, "{} is on record as holding {}, and does not", location, describe(stripe.object(node)));
+    }
+  }
+}
+
 void check_nothing_leaked(Machine& machine, const Model& model) {
-  const auto core = require_ok(
-      recover_pool(any_arguments(machine), options_for(OpenOptions::Mode::read_only), machine.environment()),
-      "opening a healthy pool");
+  const auto core = look_inside(machine);
   std::map<std::string, std::set<ObjectName>> named;
   for (const auto& [member, name] : objects_named_by(*core)) {
     const std::string location = core->members.location(member);

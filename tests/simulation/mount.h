@@ -26,12 +26,18 @@ struct Mount {
   Status close() const;
 };
 
+bool is_away(const MemberStatus& member);
+std::size_t count_away(const PoolStatus& status);
+
 // Requires a read-only mount to show a moment of the history and write nothing. Yields its status.
 PoolStatus check_read_only(Machine& machine, const History& history);
 
 // Cuts the power to a copy of the disks, takes away as many members as `status` says may be lost, and reads
 // everything. Members that have lied go first, since the pool cannot know of that.
 void check_tolerance(const Machine& machine, const PoolStatus& status, const History& history, Dice& dice);
+
+// Requires each member that has not lied to hold, whole, every fragment that the durable records give it.
+void check_copies_are_real(Machine& machine);
 
 // Requires the disks of a closed pool to hold exactly what its records name, and those no inode but the
 // model's.

@@ -1,5 +1,7 @@
 #include "rcfs/tests/simulation/timeline.h"
 
+#include <algorithm>
+
 namespace rcfs::simulation {
 namespace {
 
@@ -53,6 +55,8 @@ bool Timeline::act(std::string_view what, const std::function<Status()>& call, b
   if (durable) history_.moments = {durable};
   if (!cuts.empty()) branch({machine_.shelf});
   if (!outcome && outcome.error().code == std::errc::io_error) kill();
+  // What was acknowledged in spite of a failed write is the likeliest to lack a copy.
+  if (durable && mount_ && std::exchange(machine_.failed_writes, 0) > 0) check_live_tolerance();
   return outcome.has_value();
 }
 
@@ -90,6 +94,7 @@ void Timeline::survive_crash() {
   if (dice_.one_in(3)) bring_members_back();
   if (!dice_.one_in(6)) take_members_away();
   const PoolStatus seen = check_read_only(machine_, history_);
+  if (dice_.one_in(3)) check_copies_are_real(machine_);
   if (seen.tolerates > 0) {
     ++counts_.tolerance_checks;
     check_tolerance(machine_, seen, history_, dice_);
@@ -117,6 +122,10 @@ void Timeline::mount() {
     act(quorum_waived_ ? "mount degraded" : "mount", [&]() -> Status {
       mount_ = RCFS_TRY(Mount::open(machine_, quorum_waived_ ? Mode::write_degraded : Mode::write));
       made_durable_ = history_.recognise(*mount_->tree);
+      const std::vector<MemberStatus> members = status().members;
+      require(quorum_waived_ || 2 * std::ranges::count(members, MemberState::missing, &MemberStatus::state) <
+                                    std::ssize(members),
+              "a writable mount began without a majority");
       return {};
     });
   }
@@ -166,6 +175,10 @@ void Timeline::check_live_tolerance() {
           "status reports a loss, though the faults are within the code's tolerance");
   ++counts_.tolerance_checks;
   check_tolerance(machine_, seen, history_, dice_);
+  require(!seen.writable || quorum_waived_ || 2 * count_away(seen) <= seen.members.size(),
+          "writes go on with fewer than half the members");
+  Machine copy(machine_.shelf, dice_.fork(), trace_);
+  check_copies_are_real(copy);
 }
 
 void Timeline::step() {
