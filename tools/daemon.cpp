@@ -60,7 +60,7 @@ class Daemon {
     for (const MemberStatus& member : status.members) {
       if (!is_away(member.state)) present.push_back(member.path);
     }
-    announcement_ = RCFS_TRY(announce_backends(name, present));
+    announcement_ = RCFS_TRY(announce_backends(name, present, command.backends));
     server_ =
         RCFS_TRY(ControlServer::start(name, ::getuid(), [this](const Message& request, Channel& client) {
           return answer(request, client);

@@ -2,6 +2,7 @@
 
 #include <sys/stat.h>
 
+#include <algorithm>
 #include <filesystem>
 #include <future>
 #include <set>
@@ -22,7 +23,7 @@ Result<std::string> suffix_for(const std::string& backend) {
   return fmt::format("/{:016x}", std::hash<std::string>{}((path / "").lexically_normal().string()));
 }
 
-// Without symbolic links. Leaves out those that are absent, or on a disk that does not answer.
+// Without symbolic links. Empty for those that are absent, or on a disk that does not answer.
 std::vector<std::string> real_paths(const std::vector<std::string>& backends) {
   ThreadPool threads("rcfs-resolve", backends.size());
   std::vector<std::future<std::string>> answers;
@@ -35,12 +36,11 @@ std::vector<std::string> real_paths(const std::vector<std::string>& backends) {
     });
   }
   const auto deadline = std::chrono::steady_clock::now() + kLongestResolution;
-  std::vector<std::string> paths;
-  for (std::future<std::string>& answer : answers) {
-    if (answer.wait_until(deadline) == std::future_status::ready) paths.push_back(answer.get());
+  std::vector<std::string> paths(backends.size());
+  for (std::size_t index = 0; index < paths.size(); ++index) {
+    if (answers[index].wait_until(deadline) == std::future_status::ready) paths[index] = answers[index].get();
   }
-  if (paths.size() < backends.size()) threads.abandon();
-  std::erase(paths, "");
+  threads.abandon();
   return paths;
 }
 
@@ -75,10 +75,15 @@ std::string new_daemon_name(PoolId pool) {
 }
 
 Result<std::vector<FileDescriptor>> announce_backends(const std::string& daemon,
-                                                      const std::vector<std::string>& backends) {
+                                                      const std::vector<std::string>& backends,
+                                                      const std::vector<std::string>& spellings) {
   std::set<std::string> suffixes;
   for (const std::string& backend : backends) suffixes.insert(RCFS_TRY(suffix_for(backend)));
-  for (const std::string& path : real_paths(backends)) suffixes.insert(RCFS_TRY(suffix_for(path)));
+  const std::vector<std::string> real = real_paths(spellings);
+  for (std::size_t index = 0; index < real.size(); ++index) {
+    if (std::ranges::count(backends, real[index]) != 0)
+      suffixes.insert(RCFS_TRY(suffix_for(spellings[index])));
+  }
   std::vector<FileDescriptor> names;
   names.reserve(suffixes.size());
   for (const std::string& suffix : suffixes) names.push_back(RCFS_TRY(claim_name(daemon + suffix)));
@@ -87,7 +92,9 @@ Result<std::vector<FileDescriptor>> announce_backends(const std::string& daemon,
 
 Result<std::optional<Holder>> find_holder(const std::vector<std::string>& backends) {
   if (auto holder = RCFS_TRY(find_by_spelling(backends))) return holder;
-  return find_by_spelling(real_paths(backends));
+  std::vector<std::string> real = real_paths(backends);
+  std::erase(real, "");
+  return find_by_spelling(real);
 }
 
 Result<std::string> absolute_location(const std::string& location) {

@@ -16,9 +16,11 @@ namespace rcfs::tools {
 // With a random part, so that nobody can take it first.
 std::string new_daemon_name(PoolId pool);
 
-// Each as it is spelled and by its real path. The announcement lasts as long as the descriptors.
+// `backends` are real paths. Those of `spellings` that lead to one are announced too. The announcement lasts
+// as long as the descriptors.
 Result<std::vector<FileDescriptor>> announce_backends(const std::string& daemon,
-                                                      const std::vector<std::string>& backends);
+                                                      const std::vector<std::string>& backends,
+                                                      const std::vector<std::string>& spellings);
 
 struct Holder {
   // None while the daemon closes the pool after an unmount, or if its mount is in another namespace.

@@ -89,13 +89,17 @@ TEST(Reports, StatusIsTheSameFromBackendsAndMountpoint) {
   check(pool.scratch() / "link");
 }
 
-TEST(Reports, APoolMountedThroughLinksIsFoundByItsRealPaths) {
+TEST(Reports, APoolMountedThroughLinksIsFoundByEitherSpelling) {
   TestPool pool;
   pool.create_small();
   Paths links;
   for (const Path& backend : pool.backends)
     fs::create_directory_symlink(backend, links.emplace_back(backend.string() + " link"));
   ASSERT_TRUE(exited(pool.rcfs({"mount", links, pool.mountpoint()}), 0));
+  EXPECT_EQ(pool.status().text("mountpoint"), pool.mountpoint());
+  // Nothing needs resolving, which a disk that hangs would prevent.
+  for (const Path& link : links) fs::remove(link);
+  pool.backends = links;
   EXPECT_EQ(pool.status().text("mountpoint"), pool.mountpoint());
 }
 
