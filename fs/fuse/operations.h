@@ -16,7 +16,7 @@ struct Context {
 
   Tree& tree;
   ErrorReporter errors;
-  Writers writers{errors};
+  Writers writers{tree, errors};
   KernelCache cache{tree, writers};
   bool read_only = false;
   std::atomic<std::uint64_t> writes_begun = 0;

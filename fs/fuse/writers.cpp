@@ -1,6 +1,5 @@
 #include "rcfs/fs/fuse/writers.h"
 
-#include <algorithm>
 #include <ranges>
 
 namespace rcfs::fuse {
@@ -22,8 +21,9 @@ bool Writers::remove(InodeId id, HandleId handle) {
     const bool unreported = file.unreported && !file.close_due;
     files_.erase(id);
     if (!unreported) return true;
-    ++closed_unreported_;
   }
+  if (is_deleted(id)) return true;
+  ++closed_unreported_;
   errors_.log(fmt::format("inode {} lost writes that no close or fsync reported", id.value));
   return true;
 }
@@ -75,16 +75,26 @@ int Writers::note_close(InodeId id, HandleId handle) {
   return writer->second;
 }
 
+bool Writers::is_deleted(InodeId id) const {
+  const Result<Attributes> file = tree_.getattr(id);
+  return file && file->links == 0;
+}
+
 Status Writers::check_all_reported() const {
-  const std::scoped_lock lock(mutex_);
-  const auto still_open = std::ranges::count_if(std::views::values(files_), &File::unreported);
-  const std::uint64_t count = closed_unreported_ + static_cast<std::uint64_t>(still_open);
+  std::vector<InodeId> still_open;
+  {
+    const std::scoped_lock lock(mutex_);
+    for (const auto& [id, file] : files_) {
+      if (file.unreported) still_open.push_back(id);
+    }
+  }
+  std::erase_if(still_open, [this](InodeId id) { return is_deleted(id); });
+  const std::uint64_t count = closed_unreported_ + still_open.size();
   if (count == 0) return {};
-  return fail(
-      std::errc::io_error,
-      "cached writes to {} file{} failed, and no close or fsync reported it; the daemon's log has the "
-      "cause and the inode numbers, for 'find -inum'",
-      count, count == 1 ? "" : "s");
+  return fail(std::errc::io_error,
+              "cached writes to {} file{} failed, and their writers may not know; the daemon's log has the "
+              "cause and the inode numbers, for 'find -inum'",
+              count, count == 1 ? "" : "s");
 }
 
 }  // namespace rcfs::fuse

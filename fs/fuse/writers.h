@@ -1,12 +1,13 @@
 // The handles that are open for writing, and the cached writes that failed behind their backs.
 #pragma once
 
+#include <atomic>
 #include <mutex>
 #include <unordered_map>
 #include <vector>
 
 #include "rcfs/fs/fuse/error_reporter.h"
-#include "rcfs/fs/tree/types.h"
+#include "rcfs/fs/tree/tree.h"
 
 namespace rcfs::fuse {
 
@@ -14,7 +15,7 @@ namespace rcfs::fuse {
 // even a reader's. So each writer's share of a failure is kept here. Thread-safe.
 class Writers {
  public:
-  explicit Writers(ErrorReporter& errors) : errors_(errors) {}
+  Writers(Tree& tree, ErrorReporter& errors) : tree_(tree), errors_(errors) {}
 
   // These yield whether the handle is the file's only writer. Only a writer's handle may be given.
   bool add(InodeId id, HandleId handle);
@@ -43,10 +44,14 @@ class Writers {
     bool close_due = false;
   };
 
+  // What a deleted file lost, nobody will miss. Not under the lock, which a listing takes inside the tree's.
+  [[nodiscard]] bool is_deleted(InodeId id) const;
+
+  Tree& tree_;
   ErrorReporter& errors_;
-  mutable std::mutex mutex_;  // guards the rest
+  std::atomic<std::uint64_t> closed_unreported_ = 0;
+  mutable std::mutex mutex_;  // guards `files_`
   std::unordered_map<InodeId, File> files_;
-  std::uint64_t closed_unreported_ = 0;
 };
 
 }  // namespace rcfs::fuse
