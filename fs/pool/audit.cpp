@@ -113,7 +113,7 @@ class Audit {
     const StripeId id(name.stripe);
     const std::scoped_lock lock(core_.mutex);
     const bool being_written = epoch_of(Version(name.version)) == epoch_ && core_.filler.find(id);
-    if (being_written || core_.reclaimer.is_waiting_for(id)) return false;
+    if (being_written || core_.reclaimer.adopt({member, name})) return false;
     const std::optional<StripeRecord> record = RCFS_TRY(core_.ledger.find(id));
     if (!record || record->version.value != name.version) return true;
     // A fragment of this very stripe is kept while its node has no other holder that could be read.

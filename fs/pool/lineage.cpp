@@ -19,12 +19,13 @@ bool is_ancestor(const RootSlot& theirs, const Root& ours) {
 
 bool has_writes_unknown_to(const RootSlot& theirs, const Root& ours) {
   if (is_ancestor(theirs, ours)) return false;
-  // A member is in one history at a time. If one that saw all their writes went on to take part in our root,
-  // what they have beyond us is a root that a crash left behind, or an epoch that wrote nothing.
+  // A member is in one history at a time. If one that saw all their writes went on to take part in our
+  // history, what they have beyond us is a root that a crash left behind, or an epoch that wrote nothing.
   return std::ranges::none_of(theirs.root.members, [&](const MemberEntry& member) {
     const MemberEntry* same = ours.find(member.id);
-    return member.knows_all_writes && same != nullptr && ours.includes(*same) &&
-           member.last_sent.epoch <= ours.stamp.epoch;
+    if (!member.knows_all_writes || same == nullptr) return false;
+    return ours.includes(*same) ? member.last_sent.epoch <= ours.stamp.epoch
+                                : member.last_sent.epoch < same->last_sent.epoch;
   });
 }
 

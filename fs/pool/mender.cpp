@@ -30,11 +30,11 @@ std::map<unsigned, MemberId> choose_targets(const Members& members, const Stripe
 // delete. Yields whether any target was dropped for that.
 bool drop_full_targets(PoolCore& core, const StripeRecord& record, std::map<unsigned, MemberId>& targets) {
   if (record.holds_catalog() || targets.empty()) return false;
-  const std::uint64_t needed =
-      checkpoint_reserve(core.full, core.catalog_bytes()) + record.coding.fragment_size();
+  const std::uint64_t reserve = checkpoint_reserve(core.full, core.catalog_bytes());
   std::size_t dropped = 0;
   for (const Member& member : core.members.snapshot()) {
-    if (member.available + member.journal_bytes >= needed) continue;
+    const std::uint64_t kept = member.entry.behind ? reserve_when_catching_up(reserve) : reserve;
+    if (member.available + member.journal_bytes >= kept + record.coding.fragment_size()) continue;
     dropped += std::erase_if(targets, [&](const auto& target) {
       return target.second == member.entry.id && record.fragments[target.first].holder != member.entry.id;
     });

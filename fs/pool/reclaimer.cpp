@@ -15,8 +15,15 @@ void Reclaimer::unpin(StripeId id) {
 }
 
 void Reclaimer::retire(const StripeRecord& record) {
+  std::vector<StoredObject> objects = objects_of(record);
+  // A write that failed, or a repair that was cut short, may have left a fragment that no record names.
+  for (unsigned node = 0; node < record.fragments.size(); ++node) {
+    if (store_.members().link(record.fragments[node].holder).online) continue;
+    for (const Members::Link& link : store_.members().online())
+      objects.push_back({link.id, record.object(node)});
+  }
   const std::scoped_lock lock(mutex_);
-  garbage_.emplace(record.id, Garbage{Stage::retired, record.coding.coded_size(), objects_of(record)});
+  garbage_.emplace(record.id, Garbage{Stage::retired, record.coding.coded_size(), std::move(objects)});
   coded_bytes_ += record.coding.coded_size();
 }
 
@@ -60,6 +67,15 @@ bool Reclaimer::collect(bool metadata) {
   store_.remove(objects);
   coded_bytes_ -= coded;
   return !objects.empty();
+}
+
+bool Reclaimer::adopt(const StoredObject& object) {
+  const std::scoped_lock lock(mutex_);
+  const auto found = garbage_.find(StripeId(object.name.stripe));
+  if (found == garbage_.end()) return false;
+  std::vector<StoredObject>& objects = found->second.objects;
+  if (std::ranges::find(objects, object) == objects.end()) objects.push_back(object);
+  return true;
 }
 
 bool Reclaimer::is_waiting_for(StripeId id) const {

@@ -30,6 +30,9 @@ class Reclaimer {
   void collect_metadata();
   bool collect_data();
 
+  // If the object's stripe is on its way out, has the object go with it, and yields true.
+  bool adopt(const StoredObject& object);
+
   // Whether fragments of this stripe may be on the members with no record in the ledger.
   [[nodiscard]] bool is_waiting_for(StripeId id) const;
   // False while something waits for a checkpoint.

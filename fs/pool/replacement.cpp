@@ -115,8 +115,9 @@ class Planner {
     for (std::size_t i = 0; i < replaced.size(); ++i) {
       const std::uint64_t held =
           std::min(tally_.bytes_by_holder[replaced[i]->entry.id] + tally_.vacant_bytes, tally_.most_on_one);
-      const std::uint64_t needed = std::max(held + checkpoint_reserve(core_.full, core_.catalog_bytes()),
-                                            smallest_useful_member(core_.full));
+      const std::uint64_t needed =
+          std::max(held + reserve_when_catching_up(checkpoint_reserve(core_.full, core_.catalog_bytes())),
+                   smallest_useful_member(core_.full));
       if (space[i] < needed) {
         return fail(std::errc::no_space_on_device,
                     "{} is too small: it has {} free, and replacing {} needs {}", plan_.newcomers[i].name(),

@@ -28,6 +28,9 @@ std::uint64_t uncommitted_limit(const Coding& full);
 // What a member keeps free so that a checkpoint always fits: a new log, a flush and a compaction.
 std::uint64_t checkpoint_reserve(const Coding& full, std::uint64_t catalog_bytes);
 
+// The others may be using part of that reserve, and a member of their size must be able to hold what they do.
+constexpr std::uint64_t reserve_when_catching_up(std::uint64_t reserve) { return reserve / 4 * 3; }
+
 // The least free space with which a backend is of use.
 std::uint64_t smallest_useful_member(const Coding& full);
 

@@ -15,6 +15,8 @@ namespace rcfs {
 struct StoredObject {
   MemberId member;
   ObjectName name;
+
+  friend bool operator==(const StoredObject&, const StoredObject&) = default;
 };
 
 std::vector<StoredObject> objects_of(const StripeRecord& record);

@@ -1,6 +1,7 @@
 // Faults that the simulator has found, each reduced to a case that does not depend on a seed's luck.
 #include <algorithm>
 
+#include "rcfs/fs/pool/sizing.h"
 #include "rcfs/tests/simulation/mount.h"
 #include "rcfs/tests/support/random_bytes.h"
 #include "rcfs/tests/support/results.h"
@@ -149,6 +150,74 @@ TEST_F(Regression, DisksOfTheSameSizeReplaceMembersOfAFullPool) {
   ASSERT_OK(mount->pool->repair(options));
   EXPECT_EQ(must(mount->pool->status()).state, PoolState::healthy);
 }
+
+TEST_F(Regression, AFullPoolThatHasGrownIntoItsReserveCanBeRepaired) {
+  constexpr std::uint64_t kDiskSize = 1 * kMiB;
+  create({{mirror, 2, 1, 1}, 2}, kDiskSize);
+  for (int file = 0; add_file(std::to_string(file), 4);) ++file;
+  set_plugged("/disk1", false);
+  // As if changes that a full pool admits had taken all but nine tenths of the reserve.
+  Disk& survivor = machine.shelf.disks.at("/disk0");
+  const Coding full = choose_full_coding({mirror, 2, 1, 1}, 0, kFragmentSize);
+  survivor.capacity -= survivor.available() - checkpoint_reserve(full, 0) / 10 * 9;
+  machine.shelf.disks["/new"] = {.capacity = survivor.capacity, .plugged = true};
+  RepairOptions options;
+  options.onto = {"/new"};
+  ASSERT_OK(mount->pool->repair(options));
+  EXPECT_EQ(must(mount->pool->status()).state, PoolState::healthy);
+}
+
+TEST_F(Regression, ARootLeftByACrashIsNoDivergenceOnceItsWitnessIsAway) {
+  create({{mirror, 3, 1, 1}, 3});
+  set_plugged("/disk1", false);
+  must(add_file("a", 1));
+  must(mount->pool->checkpoint());
+  const auto third_before = machine.shelf.disks.at("/disk2").objects;
+  const auto first_before = machine.shelf.disks.at("/disk0").objects;
+  must(mount->pool->checkpoint());
+  // That last root has reached /disk0 alone.
+  machine.shelf.disks.at("/disk2").objects = third_before;
+  machine.shelf.disks.at("/disk0").objects.insert(first_before.begin(), first_before.end());
+
+  machine.shelf.plug_only({"/disk1", "/disk2"});
+  open();
+  must(mount->pool->repair({}));
+  set_plugged("/disk2", false);
+  must(add_file("b", 1));
+  must(mount->close());
+  history.add(observe(*mount->tree));
+  machine.shelf.plug_only({"/disk0", "/disk1"});
+  EXPECT_NO_THROW(check_read_only(machine, history));
+}
+
+// The parameter says whether the audit comes before the stripe is freed, or while it waits to be removed.
+class StrayFragment : public Regression, public testing::WithParamInterface<bool> {};
+
+TEST_P(StrayFragment, GoesWithItsStripe) {
+  const bool audit_first = GetParam();
+  create({{rs, 3, 2, 2}, 3});
+  must(add_file("a", 1));
+  Disk& disk = machine.shelf.disks.at("/disk2");
+  const auto is_data = [](const auto& object) { return object.first.kind == ObjectKind::data; };
+  std::pair<ObjectName, Blob> stray = *std::ranges::find_if(disk.objects, is_data);
+  if (audit_first) {
+    disk.objects.erase(stray.first);
+    // It stops after the audit, which strikes the fragment from the record.
+    RepairOptions options;
+    options.progress = [&](Progress) { return must(mount->pool->status()).tolerates > 0; };
+    ASSERT_FALSE(mount->pool->repair(options));
+  } else {
+    stray.first.index = static_cast<std::uint16_t>((stray.first.index + 1) % 3);
+  }
+  disk.objects.insert(stray);
+  must(mount->tree->unlink(kRootInode, "a"));
+  must(mount->tree->sync());
+  if (!audit_first) must(mount->pool->repair({}));
+  must(mount->close());
+  EXPECT_EQ(std::ranges::count_if(disk.objects, is_data), 0);
+}
+
+INSTANTIATE_TEST_SUITE_P(Regression, StrayFragment, testing::Bool());
 
 }  // namespace
 }  // namespace rcfs::simulation
