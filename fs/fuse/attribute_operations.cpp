@@ -15,10 +15,17 @@ void reply_attributes(fuse_req_t request, const Result<Attributes>& attributes) 
   ::fuse_reply_attr(request, &status, attribute_seconds(request));
 }
 
-void on_getattr(fuse_req_t request, fuse_ino_t inode, fuse_file_info* /*file*/) {
+void on_getattr(fuse_req_t request, fuse_ino_t inode, fuse_file_info* file) {
   const Context& context = context_of(request);
   if (context.cache.bars_writes() && context.writers.has(InodeId(inode)))
     return reply_status(request, fail(std::errc::not_connected));
+  // write(2) asks with its handle, and stat(2) without. The kernel itself would go on caching writes that
+  // fail, so a program that writes until the pool is full would never end.
+  if (const int error =
+          file != nullptr ? context.writers.lasting_error(InodeId(inode), HandleId(file->fh)) : 0) {
+    ::fuse_reply_err(request, error);
+    return;
+  }
   reply_attributes(request, tree_of(request).getattr(InodeId(inode)));
 }
 

@@ -100,7 +100,10 @@ void on_write(fuse_req_t request, fuse_ino_t inode, const char* bytes, std::size
     return;
   }
   const int error_number = context.errors.report(written.error());
-  if (cached) context.writers.note_failed_write(id, error_number);
+  if (cached) {
+    context.writers.note_failed_write(id, error_number);
+    context.cache.drop_attributes(id);
+  }
   ::fuse_reply_err(request, error_number);
 }
 

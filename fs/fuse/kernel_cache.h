@@ -40,9 +40,10 @@ class KernelCache {
   void bar_writes();
   [[nodiscard]] bool bars_writes() const { return barred_; }
 
- private:
+  // The next write(2) to the file must ask for its attributes first, which is our one chance to fail it.
   void drop_attributes(InodeId id);
 
+ private:
   Tree& tree_;
   const Writers& writers_;
   fuse_session* session_ = nullptr;

@@ -1,5 +1,6 @@
 #include "rcfs/fs/fuse/writers.h"
 
+#include <cerrno>
 #include <ranges>
 
 namespace rcfs::fuse {
@@ -73,6 +74,16 @@ int Writers::note_close(InodeId id, HandleId handle) {
   file->second.close_due = false;
   if (writer->second != 0) file->second.unreported = false;
   return writer->second;
+}
+
+int Writers::lasting_error(InodeId id, HandleId handle) const {
+  std::unique_lock lock(mutex_);
+  const auto file = files_.find(id);
+  if (file == files_.end()) return 0;
+  const auto writer = file->second.errors.find(handle);
+  const int error_number = writer == file->second.errors.end() ? 0 : writer->second;
+  lock.unlock();
+  return error_number == ENOSPC && tree_.statfs().free >= kMaxAtomicWrite ? 0 : error_number;
 }
 
 bool Writers::is_deleted(InodeId id) const {

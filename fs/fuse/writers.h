@@ -33,6 +33,10 @@ class Writers {
   // its own first, and ignore the result.
   int note_close(InodeId id, HandleId handle);
 
+  // The errno of a cached write that failed under this handle, for as long as the next would fail too; else
+  // 0.
+  [[nodiscard]] int lasting_error(InodeId id, HandleId handle) const;
+
   // Fails if a write was lost that no close or fsync is known to have reported. For the session's end.
   [[nodiscard]] Status check_all_reported() const;
 

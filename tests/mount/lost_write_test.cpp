@@ -53,6 +53,18 @@ TEST_F(LostWrites, ThoseThatFsyncOrCloseReportedAreNotReportedAgain) {
   EXPECT_TRUE(exited(pool.rcfs({"unmount", pool.mountpoint()}), 0));
 }
 
+TEST_F(LostWrites, AProgramThatOnlyWritesIsStoppedUntilThereIsRoom) {
+  write_at(file, bytes);
+  // Sends the pages, and leaves the error where it is.
+  checked(::sync_file_range(file.get(), 0, 0, SYNC_FILE_RANGE_WRITE), "sync_file_range");
+  ASSERT_TRUE(eventually([&] { return ::pwrite(file.get(), "x", 1, 0) < 0 && errno == ENOSPC; }));
+  EXPECT_EQ(std::filesystem::file_size(path), kMiB);
+
+  std::filesystem::resize_file(pool / "filler", 0);
+  write_at(file, bytes);
+  EXPECT_EQ(close_a_copy(file), ENOSPC);
+}
+
 TEST_F(LostWrites, ThoseOfAMappingFailTheUnmount) {
   void* const mapping = ::mmap(nullptr, kMiB, PROT_WRITE, MAP_SHARED, file.get(), 0);
   ASSERT_NE(mapping, MAP_FAILED);
@@ -69,7 +81,8 @@ TEST_F(LostWrites, ThoseThatASignalFetchesFailTheDaemon) {
   ChildProcess daemon(Words{kRcfs, "mount", "-f", pool.backends, pool.mountpoint()}.list);
   ASSERT_TRUE(eventually([&] { return pool.mounted(); }));
   file = open_file(path, O_WRONLY);
-  for (off_t end = 0; end < off_t{16 * kMiB}; end += kMiB) write_at(file, bytes, end);
+  for (off_t end = 0; end < off_t{16 * kMiB} && ::pwrite(file.get(), bytes.data(), kMiB, end) > 0;)
+    end += kMiB;
   daemon.signal(SIGTERM);
   EXPECT_TRUE(exited(daemon.wait(), 1, {"lost a cached write: No space", "cached writes to 1 file failed"}));
 }
