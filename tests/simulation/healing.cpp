@@ -95,7 +95,7 @@ void Timeline::return_to_health() {
   kill();
   Shelf& shelf = machine_.shelf;
   shelf.calm(dice_);
-  bring_members_back();
+  if (dice_.one_in(2)) bring_members_back();
   mount();
   calm_ = true;
   mend_everything();

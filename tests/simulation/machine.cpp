@@ -167,7 +167,7 @@ class FaultyBackend final : public Backend {
 
   // One that fails may have been carried out all the same.
   template <typename Step>
-  Pending<void> change(std::string_view call, const std::vector<ObjectName>& names, Step step) {
+  Pending<void> change(std::string_view call, const std::vector<ObjectName>& names, const Step& step) {
     const std::scoped_lock lock(machine_.mutex);
     begin_change(call, names);
     return when_awaited<void>(machine_, [this, call, step]() -> Status {
@@ -209,8 +209,8 @@ class FaultyBackend final : public Backend {
     ++machine_.failed_writes;
     machine_.feigned_full |= code == std::errc::no_space_on_device;
     if (code == std::errc::timed_out && dice.one_in(2)) {
-      // It may land over what a later mount has written there.
-      disk_.standing = Standing::lying;
+      // A root slot is used again, so this may land over what a later mount has written there.
+      if (write.name.kind == ObjectKind::root) disk_.standing = Standing::lying;
       disk_.in_flight.push_back(write);
     } else {
       disk_.land(write, any_fate(dice), dice);

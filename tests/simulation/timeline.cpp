@@ -183,10 +183,10 @@ void Timeline::check_live_tolerance() {
 
 void Timeline::step() {
   const std::uint64_t roll = dice_.below(100);
-  if (roll < 56) return work();
-  if (roll < 70) return sync(/*checkpoint=*/roll < 58);
-  if (roll < 75) return void(act("maintain the pool", [&] { return mount_->pool->maintain(); }));
-  if (roll < 81) {
+  if (roll < 52) return work();
+  if (roll < 66) return sync(/*checkpoint=*/roll < 55);
+  if (roll < 71) return void(act("maintain the pool", [&] { return mount_->pool->maintain(); }));
+  if (roll < 77) {
     const auto maintain = [&]() -> Status {
       RCFS_TRY(mount_->tree->maintain());
       return {};
@@ -208,7 +208,7 @@ void Timeline::live(std::uint64_t steps) {
   for (std::uint64_t done = 0; done < steps; ++done) {
     if (!mount_) {
       if (dice_.one_in(2)) bring_members_back();
-      if (dice_.one_in(3)) strike();
+      if (dice_.one_in(2)) strike();
       mount();
     }
     step();
