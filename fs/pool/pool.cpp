@@ -55,7 +55,8 @@ void keep_work_done(PoolCore& core) {
 
 Result<std::unique_ptr<Pool>> Pool::open(const std::vector<std::string>& locations,
                                          const OpenOptions& options, const Environment& environment) {
-  std::unique_ptr<Pool> pool(new Pool(RCFS_TRY(recover_pool(locations, options, environment))));
+  std::unique_ptr<PoolCore> core = RCFS_TRY(recover_pool(locations, options, environment));
+  std::unique_ptr<Pool> pool(new Pool(std::move(core)));
   if (environment.threads) pool->core_->maintenance.start(options.commit_interval);
   return pool;
 }
