@@ -37,6 +37,7 @@ CatalogFiles::CatalogFiles(StripeStore& store, unsigned losses, const CatalogIma
     file->stripe_ = std::make_shared<StripeRecord>(record);
     file->in_checkpoint_ = true;
     table_bytes_ += record.length;
+    checkpointed_bytes_ += record.length;
   }
 }
 
@@ -70,9 +71,10 @@ bool CatalogFiles::remove(const std::string& name) {
   if (entry.mapped()->in_checkpoint_) {
     obsolete_.push_back(*stripe);
     ++changes_;
-  } else if (writable_) {
+  } else {
+    fresh_bytes_ -= stripe->length;
     lock.unlock();
-    store_.remove(objects_of(*stripe));
+    if (writable_) store_.remove(objects_of(*stripe));
   }
   return true;
 }
@@ -127,6 +129,7 @@ Status CatalogFiles::store(File& file) {
       std::make_shared<StripeRecord>(RCFS_TRY(store_.write_mirrored(as_bytes(file.contents_), losses_)));
   const std::scoped_lock lock(mutex_);
   table_bytes_ += stripe->length;
+  fresh_bytes_ += stripe->length;
   file.stripe_ = std::move(stripe);
   std::string().swap(file.contents_);
   return {};
@@ -137,12 +140,16 @@ Result<StripeRecord> CatalogFiles::keep_for_checkpoint(const std::string& name) 
   if (file == nullptr) return fail(std::errc::bad_message, "the catalog lacks its table {}", name);
   RCFS_TRY(store(*file));
   const std::scoped_lock lock(mutex_);
-  file->in_checkpoint_ = true;
+  if (!std::exchange(file->in_checkpoint_, true)) {
+    fresh_bytes_ -= file->stripe_->length;
+    checkpointed_bytes_ += file->stripe_->length;
+  }
   return *file->stripe_;
 }
 
 std::vector<StripeRecord> CatalogFiles::take_obsolete() {
   const std::scoped_lock lock(mutex_);
+  for (const StripeRecord& table : obsolete_) checkpointed_bytes_ -= table.length;
   return std::exchange(obsolete_, {});
 }
 

@@ -58,6 +58,9 @@ class CatalogFiles {
   void update_stripe(const StripeRecord& record);
 
   [[nodiscard]] std::uint64_t table_bytes() const { return table_bytes_; }
+  // Of the tables that a checkpoint names, obsolete or not, and of those that were stored since.
+  [[nodiscard]] std::uint64_t checkpointed_bytes() const { return checkpointed_bytes_; }
+  [[nodiscard]] std::uint64_t fresh_bytes() const { return fresh_bytes_; }
   // Counts the changes that only a checkpoint makes durable.
   [[nodiscard]] std::uint64_t changes() const { return changes_; }
 
@@ -66,6 +69,8 @@ class CatalogFiles {
   const unsigned losses_;
   std::atomic<bool> writable_ = false;
   std::atomic<std::uint64_t> table_bytes_ = 0;
+  std::atomic<std::uint64_t> checkpointed_bytes_ = 0;
+  std::atomic<std::uint64_t> fresh_bytes_ = 0;
   std::atomic<std::uint64_t> changes_ = 0;
 
   mutable std::mutex mutex_;  // guards the files' fields too; never held across I/O

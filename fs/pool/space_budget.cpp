@@ -18,16 +18,27 @@ std::uint64_t sets_that_fit(std::vector<std::uint64_t> room, std::size_t width) 
   return sets;
 }
 
+// On each member.
+std::uint64_t SpaceBudget::room_to_compact() const {
+  return checkpoint_reserve(core_.full, core_.files->checkpointed_bytes()) -
+         checkpoint_reserve(core_.full, 0);
+}
+
 void SpaceBudget::refresh() {
   const std::uint64_t changes = core_.members.room_changes();
   if (std::exchange(room_changes_, changes) == changes) return;
   const Coding& full = core_.full;
   const std::uint64_t fragment = full.fragment_size();
-  const std::uint64_t reserve = checkpoint_reserve(full, core_.catalog_bytes());
+  const std::vector<Members::Room> rooms = core_.members.rooms();
+  // Tables that were stored since the last checkpoint are what the reserve is for, and come out of it.
+  const std::uint64_t members = std::max<std::uint64_t>(rooms.size(), 1);
+  const std::uint64_t copies = std::min<std::uint64_t>(full.losses() + 2, members);
+  const std::uint64_t in_use = core_.files->fresh_bytes() * copies / members;
+  const std::uint64_t reserve = checkpoint_reserve(full, 0) + subtract_or_zero(room_to_compact(), in_use);
   std::vector<std::uint64_t> writer_bytes;
   std::vector<std::uint64_t> writer_fragments;
   std::vector<std::uint64_t> cleaner_fragments;
-  for (const Members::Room& room : core_.members.rooms()) {
+  for (const Members::Room& room : rooms) {
     writer_bytes.push_back(
         subtract_or_zero(room.available + room.journal_bytes, reserve + journal_limit(full)));
     writer_fragments.push_back(writer_bytes.back() / fragment);
@@ -71,10 +82,8 @@ Usage SpaceBudget::usage() {
   const std::uint64_t used = core_.ledger.totals().live;
   // Filling the pool also grows the catalog, which takes room from it.
   const std::uint64_t growth = limit / 256 + core_.full.capacity() / 4;
-  // During a compaction the tables that it rewrites count twice, both as stored and in each member's reserve.
-  const std::uint64_t rewritten =
-      checkpoint_reserve(core_.full, core_.catalog_bytes()) - checkpoint_reserve(core_.full, 0);
-  const std::uint64_t swing = core_.ledger.as_payload(2 * rewritten * core_.full.code.n);
+  // So does the cleaner, since the old versions of the records that it rewrites stay until a compaction.
+  const std::uint64_t swing = core_.ledger.as_payload(2 * room_to_compact() * core_.full.code.n);
   const std::uint64_t free = subtract_or_zero(limit, used + growth + swing);
   return {used + free, used, free};
 }

@@ -22,6 +22,7 @@ class SpaceBudget {
   bool can_seal();
 
  private:
+  [[nodiscard]] std::uint64_t room_to_compact() const;
   void refresh();
   std::uint64_t capacity();
 

@@ -26,7 +26,7 @@ class PowerCuts : public ::testing::Test {
   }
 
   // Writers that wait for a stopped daemon would never end.
-  ~PowerCuts() override {
+  void TearDown() override {
     if (writing) ::kill(pool.daemon(), SIGKILL);
   }
 

@@ -185,7 +185,12 @@ TEST_P(Overwrites, OfThreeTimesTheCapacityFitAPoolThatIsFourFifthsFull) {
 
   pool.mount("commit=0.1");
   for (const char* name : {"file", "rest"}) fs::remove(pool / name);
-  EXPECT_TRUE(eventually([&] { return ratio(pool.free_bytes(), capacity) > 0.97; })) << pool.free_bytes();
+  // The room of deleted records comes back with the compactions that further use brings about.
+  EXPECT_TRUE(eventually([&] {
+    write_file(pool / "passing", random_bytes(1, 8 * kMiB));
+    fs::remove(pool / "passing");
+    return ratio(pool.free_bytes(), capacity) > 0.97;
+  })) << pool.free_bytes();
 }
 
 INSTANTIATE_TEST_SUITE_P(Space, Overwrites, ::testing::Values(4 * kKiB, 64 * kKiB, kMiB),
