@@ -3,8 +3,10 @@
 #include <algorithm>
 #include <set>
 
+#include "rcfs/fs/pool/journal_reader.h"
 #include "rcfs/fs/pool/pool_core.h"
 #include "rcfs/fs/pool/recovery.h"
+#include "rcfs/fs/pool/sizing.h"
 #include "rcfs/fs/tree/records.h"
 
 namespace rcfs::simulation {
@@ -169,6 +171,22 @@ void check_copies_are_real(Machine& machine) {
       require(false, "{} is on record as holding {}, and does not", location, describe(stripe.object(node)));
     }
   }
+}
+
+void check_journal_is_whole(Machine& machine) {
+  machine.shelf.calm(machine.dice);
+  const auto core = look_inside(machine);
+  const std::optional<JournalLog> log = core->committer.root().journal;
+  if (!log) return;
+  std::set<std::uint64_t> lengths;
+  for (const MemberId member : log->members) {
+    const Members::Link link = core->members.link(member);
+    if (!link.online || machine.shelf.disks.at(link.backend->location()).standing == Standing::lying)
+      continue;
+    lengths.insert(require_ok(count_frames(core->members, *log, member, journal_limit(core->full)),
+                              "reading a copy of the journal"));
+  }
+  require(lengths.size() == 1, "a frame counts, and is not on every copy of the journal");
 }
 
 void check_nothing_leaked(Machine& machine, const Model& model) {

@@ -39,6 +39,9 @@ void check_tolerance(const Machine& machine, const PoolStatus& status, const His
 // Requires each member that has not lied to hold, whole, every fragment that the durable records give it.
 void check_copies_are_real(Machine& machine);
 
+// Just after a commit, requires every copy of the journal on such a member to hold all its frames.
+void check_journal_is_whole(Machine& machine);
+
 // Requires the disks of a closed pool to hold exactly what its records name, and those no inode but the
 // model's.
 void check_nothing_leaked(Machine& machine, const Model& model);

@@ -56,7 +56,11 @@ bool Timeline::act(std::string_view what, const std::function<Status()>& call, b
   if (!cuts.empty()) branch({machine_.shelf});
   if (!outcome && outcome.error().code == std::errc::io_error) kill();
   // What was acknowledged in spite of a failed write is the likeliest to lack a copy.
-  if (durable && mount_ && std::exchange(machine_.failed_writes, 0) > 0) check_live_tolerance();
+  if (durable && mount_ && std::exchange(machine_.failed_writes, 0) > 0) {
+    Machine copy(machine_.shelf, dice_, trace_);
+    check_journal_is_whole(copy);
+    check_live_tolerance();
+  }
   return outcome.has_value();
 }
 
