@@ -49,6 +49,7 @@ struct Disk {
   std::uint64_t failure_odds = 0;
   std::uint64_t write_failure_odds = 0;
   std::uint64_t lie_odds = 0;
+  bool crowded = false;  // its failed writes are all ENOSPC, which does not end its membership
 
   [[nodiscard]] Survey::Contents contents() const;
   [[nodiscard]] std::uint64_t available() const;

@@ -11,24 +11,26 @@ void Timeline::strike() {
     return disk.land_all_in_flight(dice_);
   }
   if (!disk.backup) disk.backup = std::make_shared<const std::map<ObjectName, Blob>>(disk.objects);
-  const std::uint64_t roll = dice_.below(13);
-  if (!setting_.faults || !shelf.demote(disk, roll < 8 ? Standing::faulty : Standing::lying)) return;
+  const std::uint64_t roll = dice_.below(14);
+  if (!setting_.faults || !shelf.demote(disk, roll < 9 ? Standing::faulty : Standing::lying)) return;
   if (roll < 3) {
     disk.plugged = !disk.plugged;
     note(trace_, "{} {}", location, disk.plugged ? "returns" : "leaves");
   } else if (roll < 4) {
     note(trace_, "{} is wiped", location);
     disk.wipe();
-  } else if (roll < 6) {
+  } else if (roll < 7) {
     disk.write_failure_odds = 2 + dice_.below(6);
-    note(trace_, "{} fails one write in {}", location, disk.write_failure_odds);
-  } else if (roll < 8) {
+    disk.crowded = dice_.one_in(2);
+    note(trace_, "{} {} one write in {}", location, disk.crowded ? "is full for" : "fails",
+         disk.write_failure_odds);
+  } else if (roll < 9) {
     disk.failure_odds = std::uint64_t{4} << dice_.below(5);
     note(trace_, "{} fails one call in {}", location, disk.failure_odds);
-  } else if (roll < 10) {
+  } else if (roll < 11) {
     disk.lie_odds = 1 + dice_.below(6);
     note(trace_, "{} mislays one write in {}", location, disk.lie_odds);
-  } else if (roll < 11) {
+  } else if (roll < 12) {
     note(trace_, "{} is restored from a backup", location);
     disk.objects = *std::exchange(disk.backup, nullptr);
   } else {

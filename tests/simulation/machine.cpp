@@ -191,7 +191,10 @@ class FaultyBackend final : public Backend {
     std::erase_if(disk_.in_flight, [&](const Write& other) { return other.serial == write.serial; });
     RCFS_TRY(reach());
     if (const Status admitted = disk_.admit(write); !admitted) return refuse(admitted.error().code, "write");
-    if (dice.one_in(disk_.failure_odds) || dice.one_in(disk_.write_failure_odds)) return fail_write(write);
+    // A root slot has its room already.
+    const bool may_fail = !disk_.crowded || write.name.kind != ObjectKind::root;
+    if (dice.one_in(disk_.failure_odds) || (may_fail && dice.one_in(disk_.write_failure_odds)))
+      return fail_write(write);
     if (dice.one_in(disk_.lie_odds)) {
       note(machine_.trace, "{}: mislays {}", location_, describe(write.name));
       disk_.mislay(write, dice);
@@ -205,7 +208,7 @@ class FaultyBackend final : public Backend {
   Status fail_write(const Write& write) {
     constexpr std::array kErrors{std::errc::io_error, std::errc::no_space_on_device, std::errc::timed_out};
     Dice& dice = machine_.dice;
-    const std::errc code = dice.pick(kErrors);
+    const std::errc code = disk_.crowded ? std::errc::no_space_on_device : dice.pick(kErrors);
     ++machine_.failed_writes;
     machine_.feigned_full |= code == std::errc::no_space_on_device;
     if (code == std::errc::timed_out && dice.one_in(2)) {
