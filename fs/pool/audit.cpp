@@ -116,10 +116,10 @@ class Audit {
     if (being_written || core_.reclaimer.adopt({member, name})) return false;
     const std::optional<StripeRecord> record = RCFS_TRY(core_.ledger.find(id));
     if (!record || record->version.value != name.version) return true;
-    // A fragment of this very stripe is kept while its node has no other holder that could be read.
-    return name.index >= record->fragments.size() ||
-           (!record->expects(member, name) &&
-            core_.members.link(record->fragments[name.index].holder).online);
+    if (record->expects(member, name)) return false;
+    // An unrecorded fragment takes the room that rebuilding it needs. It is kept only as a last hope.
+    const auto is_online = [this](MemberId holder) { return core_.members.link(holder).online; };
+    return std::cmp_greater_equal(std::ranges::count_if(record->holders(), is_online), record->coding.code.k);
   }
 
   Status audit_data(unsigned shard) {

@@ -131,8 +131,9 @@ PoolStatus assess(PoolCore& core) {
   } else if (*lost || spare < 0) {
     status.state = *lost ? PoolState::damaged : PoolState::unavailable;
   } else {
-    status.tolerates = static_cast<unsigned>(spare);
-    const bool whole = committed && all_online && tally.vacant_bytes == 0 && status.tolerates == losses;
+    // After a failed commit the tally is ahead of what a crash would leave, which may be weaker.
+    status.tolerates = committed ? static_cast<unsigned>(spare) : 0;
+    const bool whole = all_online && tally.vacant_bytes == 0 && status.tolerates == losses;
     status.state = whole ? PoolState::healthy : PoolState::degraded;
   }
   const std::scoped_lock lock(core.mutex);

@@ -124,6 +124,39 @@ TEST_F(Regression, AStoppedScrubHasMadeItsWorkDurable) {
   expect_real_tolerance_of_one();
 }
 
+TEST_F(Regression, WorkThatCouldNotBeCommittedPromisesNoTolerance) {
+  ASSERT_NO_FATAL_FAILURE(make_weak_file());
+  RepairOptions options;
+  options.progress = [this](Progress) {
+    if (must(mount->pool->status()).tolerates == 0) return true;
+    for (auto& [location, disk] : machine.shelf.disks) disk.capacity -= disk.available();
+    return false;
+  };
+  ASSERT_FALSE(mount->pool->repair(options));
+  EXPECT_EQ(must(mount->pool->status()).tolerates, 0U);
+}
+
+TEST_F(Regression, FragmentsOfARepairThatCrashedDoNotCrowdOutTheNext) {
+  constexpr std::uint64_t kDiskSize = 2 * kMiB;
+  create({{mirror, 2, 1, 1}, 2}, kDiskSize);
+  for (int file = 0; add_file(std::to_string(file), 4);) ++file;
+  set_plugged("/disk1", false);
+  machine.shelf.disks["/new"] = {.capacity = kDiskSize, .plugged = true};
+  Shelf nearly_done;
+  RepairOptions options;
+  options.onto = {"/new"};
+  options.progress = [&](Progress) {
+    nearly_done = machine.shelf;
+    return true;
+  };
+  must(mount->pool->repair(options));
+  mount.reset();
+  machine.shelf = nearly_done;
+  open();
+  ASSERT_OK(mount->pool->repair({}));
+  EXPECT_EQ(must(mount->pool->status()).state, PoolState::healthy);
+}
+
 TEST_F(Regression, APoolWithFewerMembersThanCopiesOfItsCatalogIsHealthy) {
   create({{mirror, 2, 1, 1}, 3});
   must(add_file("a", 2));
