@@ -16,7 +16,8 @@ namespace rcfs::tools {
 namespace {
 
 using Clock = std::chrono::steady_clock;
-using Deadline = std::optional<Clock::time_point>;
+using Deadline = Clock::time_point;
+constexpr Deadline kNever = Deadline::max();
 
 class Address {
  public:
@@ -43,8 +44,8 @@ Result<FileDescriptor> make_socket() {
 
 Status wait_until_ready(int socket, short event, Deadline deadline) {
   int milliseconds = -1;
-  if (deadline) {
-    const auto left = std::chrono::ceil<std::chrono::milliseconds>(*deadline - Clock::now());
+  if (deadline != kNever) {
+    const auto left = std::chrono::ceil<std::chrono::milliseconds>(deadline - Clock::now());
     if (left.count() <= 0) return fail(std::errc::timed_out);
     milliseconds = static_cast<int>(left.count());
   }
@@ -126,7 +127,7 @@ Status Channel::send(const Message& message, Timeout timeout) {
 }
 
 Result<Message> Channel::receive(std::optional<Timeout> timeout) {
-  const Deadline deadline = timeout ? Deadline(Clock::now() + *timeout) : std::nullopt;
+  const Deadline deadline = timeout ? Clock::now() + *timeout : kNever;
   std::uint32_t length = 0;
   RCFS_TRY(transfer(socket_.get(), POLLIN, std::as_writable_bytes(std::span(&length, 1)), deadline));
   if (length == 0 || length > kMaxMessageBytes) return fail(std::errc::bad_message);

@@ -77,7 +77,7 @@ TEST(Channel, RefusesWhatIsNoMessage) {
 TEST(Presence, ADaemonIsFoundByAnySpellingOfItsBackendsWhileItHoldsThem) {
   const std::string name = new_daemon_name(PoolId(2));
   const std::string backend = "/" + name + "/disk";
-  auto announcement = must(announce_backends(name, {backend, backend + "/"}));
+  auto announcement = must(announce_backends(name, {backend, backend + "/"}, {}));
   EXPECT_FALSE(must(find_holder({backend + "2"})));
   const auto holder = must(find_holder({backend + "2", "/" + name + "//./disk/"}));
   ASSERT_TRUE(holder);
