@@ -60,16 +60,22 @@ Advice step_when_unmounted(const PoolStatus& status, const std::string& mountpoi
   const Words present = paths_of(status, false);
   const Words away = paths_of(status, true);
   if (status.state == PoolState::unavailable) {
-    return {"Reconnect the backends that are away. If they are gone for good, read what survives with",
-            command_on({"rcfs", "mount", "-o", "rescue"}, present,
-                       {mountpoint.empty() ? "MOUNTPOINT" : mountpoint})};
+    return {
+        "Reconnect the backends that are away; if they have moved, name every one of them.\n"
+        "If they are gone for good, read what survives with",
+        command_on({"rcfs", "mount", "-o", "rescue"}, present,
+                   {mountpoint.empty() ? "MOUNTPOINT" : mountpoint})};
   }
   if (status.state == PoolState::damaged) {
     if (!away.empty()) return reconnect(status, present, away);
     return {"Before deleting anything, try the damaged data again and list the files that stay damaged, with",
             command_on({"rcfs-repair"}, present)};
   }
-  if (!away.empty()) return replace(status, present, away);
+  if (!away.empty()) {
+    Advice advice = replace(status, present, away);
+    advice.purpose.insert(0, "A backend that can be reconnected needs only rcfs-repair, with no --onto.\n");
+    return advice;
+  }
   return {"To restore full protection, run", command_on({"rcfs-repair"}, present)};
 }
 

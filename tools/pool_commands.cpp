@@ -1,4 +1,9 @@
 // The commands that open a pool for as long as they run.
+#include <sys/stat.h>
+
+#include <algorithm>
+
+#include "rcfs/base/log.h"
 #include "rcfs/tools/commands.h"
 #include "rcfs/tools/console.h"
 #include "rcfs/tools/daemon_client.h"
@@ -59,6 +64,28 @@ Status rehearse(const RepairCommand& command) {
   return {};
 }
 
+bool is_on_root_filesystem(const std::string& path) {
+  struct stat root = {};
+  struct stat place = {};
+  return ::stat("/", &root) == 0 && ::stat(path.c_str(), &place) == 0 && root.st_dev == place.st_dev;
+}
+
+// An --onto path where the new disk was never mounted is an empty directory too.
+void warn_of_bare_mountpoints(const std::vector<std::string>& onto, const PoolStatus& status) {
+  if (std::ranges::none_of(onto, is_on_root_filesystem)) return;
+  const auto on_root = std::ranges::count_if(status.members, [](const MemberStatus& member) {
+    return member.state == MemberState::online && is_on_root_filesystem(member.path);
+  });
+  if (on_root > std::ranges::count_if(onto, is_on_root_filesystem)) return;
+  for (const std::string& path : onto) {
+    if (!is_on_root_filesystem(path)) continue;
+    log_event(Severity::warning,
+              fmt::format("{} is on the root filesystem, unlike the other backends. If a disk belongs there, "
+                          "empty the directory, mount the disk and repair again",
+                          path));
+  }
+}
+
 }  // namespace
 
 Result<ExitCode> run(const CreateCommand& command) {
@@ -94,6 +121,7 @@ Result<ExitCode> run(const RepairCommand& command) {
     return repair(volume, options);
   };
   const auto outcome = RCFS_TRY(run_job<RepairOutcome>(command.pool, mode, "repair", job));
+  if (!outcome.dry_run) warn_of_bare_mountpoints(command.options.onto, outcome.after.status);
   RCFS_TRY(print(command.format == Format::json ? repair_json(outcome) : repair_text(outcome)));
   return outcome.after.exit_code();
 }

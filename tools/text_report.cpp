@@ -56,9 +56,12 @@ std::string status_text(const PoolStatus& status, const std::string& mountpoint)
   text += mountpoint.empty()
               ? "not mounted\n"
               : fmt::format("mounted {}on {}\n", status.writable ? "" : "read-only ", printable(mountpoint));
-  text += fmt::format("{} used, {} free, {} in all\n\n", format_size(status.usage.used),
-                      format_size(status.usage.free), format_size(status.usage.capacity));
-  text += member_table(status);
+  // With the catalog out of reach, the figures are not known.
+  if (status.state != PoolState::unavailable) {
+    text += fmt::format("{} used, {} free, {} in all\n", format_size(status.usage.used),
+                        format_size(status.usage.free), format_size(status.usage.capacity));
+  }
+  text += '\n' + member_table(status);
   if (!status.warnings.empty()) text += '\n';
   for (const std::string& warning : status.warnings) text += fmt::format("warning: {}\n", printable(warning));
   return text + advice_text(status, mountpoint);

@@ -112,6 +112,15 @@ TEST(Disks, TheSmallestBackendsFillUpAndEmptyAgain) {
   EXPECT_TRUE(pool.serves(files));
 }
 
+TEST(Disks, ARepairOntoTheRootFilesystemDrawsAWarning) {
+  Disks disks(3, 256 * kMiB);
+  TestPool pool(disks.paths);
+  pool.create();
+  const ScratchDirectory bare("/");
+  pool.backends.pop_back();
+  EXPECT_TRUE(exited(pool.repair({pool.backends, "--onto", bare.path()}), 0, "is on the root filesystem"));
+}
+
 TEST(Disks, DyingWhileMountedCostsNoReadOrWrite) {
   Disks disks(6, 256 * kMiB);
   TestPool pool(disks.paths);
