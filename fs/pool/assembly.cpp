@@ -49,6 +49,7 @@ class Assembler {
   Result<Assembly> run(const std::vector<std::string>& locations) {
     std::vector<Candidate> named = RCFS_TRY(survey_locations(locations, environment_));
     RCFS_TRY(check_distinct(places_of(named), options_.mountpoint));
+    RCFS_TRY(check_mountpoint());
     for (const Candidate& candidate : named) {
       if (!candidate.survey && is_users_mistake(candidate.survey.error())) RCFS_TRY(candidate.survey);
     }
@@ -62,6 +63,17 @@ class Assembler {
   }
 
  private:
+  // Leaving the mountpoint out of the command makes the last backend stand for it.
+  [[nodiscard]] Status check_mountpoint() const {
+    if (options_.mountpoint.empty()) return {};
+    const std::vector<Candidate> place = RCFS_TRY(survey_locations({&options_.mountpoint, 1}, environment_));
+    if (!place.front().holds(Contents::member)) return {};
+    return fail(std::errc::invalid_argument,
+                "{} is a backend of a pool, and cannot be the mountpoint. Give the backends first, and the "
+                "mountpoint last",
+                options_.mountpoint);
+  }
+
   Status look_into(std::vector<Candidate> candidates) {
     std::vector<std::size_t> locked;
     std::vector<std::shared_ptr<Backend>> backends;
@@ -266,6 +278,7 @@ class Assembler {
         }
         continue;
       }
+      for (Member& member : assembly.members) learn_from(*sighting.slot, chosen, member.entry);
       assembly.highest_claim = std::max(assembly.highest_claim, sighting.slot->claimed);
       const MemberEntry* entry = chosen.root.find(sighting.slot->member);
       if (entry == nullptr || entry->dropped) {

@@ -10,8 +10,9 @@ bool is_ancestor(const RootSlot& theirs, const Root& ours) {
   return std::ranges::any_of(ours.members, [&](const MemberEntry& member) {
     if (member.last_sent.same_epoch(stamp)) return stamp.generation <= member.last_sent.generation;
     // A member joins an epoch only after its root was weighed and its claim raised, so an older root on it is
-    // one that was weighed then.
-    return member.id == theirs.member && stamp.epoch < member.last_sent.epoch;
+    // one that was weighed then, unless a later claim has brought it.
+    return member.id == theirs.member && stamp.epoch < member.last_sent.epoch &&
+           theirs.claimed <= member.last_sent.epoch;
   });
 }
 
@@ -27,6 +28,14 @@ bool has_writes_unknown_to(const RootSlot& theirs, const Root& ours) {
     return ours.includes(*same) ? member.last_sent.epoch <= ours.stamp.epoch
                                 : member.last_sent.epoch < same->last_sent.epoch;
   });
+}
+
+void learn_from(const RootSlot& theirs, const RootSlot& ours, MemberEntry& entry) {
+  const MemberEntry* same = theirs.root.find(entry.id);
+  if (same == nullptr || !same->knows_all_writes || same->last_sent.epoch <= entry.last_sent.epoch) return;
+  if (is_ancestor(theirs, ours.root) || has_writes_unknown_to(ours, theirs.root)) return;
+  entry.last_sent = same->last_sent;
+  entry.knows_all_writes = true;
 }
 
 // It may have missed the last root that was sent to it, but neither the one before nor that epoch's claim.

@@ -11,6 +11,10 @@ namespace rcfs {
 // Whether the history that `theirs` ends accepted writes that the one ending in `ours` has not seen.
 bool has_writes_unknown_to(const RootSlot& theirs, const Root& ours);
 
+// Two histories that hold the same writes go on as `ours`, which takes over what `theirs` knows of the
+// members that have seen those writes.
+void learn_from(const RootSlot& theirs, const RootSlot& ours, MemberEntry& entry);
+
 // Whether a member holds an older root than one that it is known to have taken.
 bool is_rolled_back(const RootSlot& slot, const MemberEntry& entry);
 

@@ -27,6 +27,13 @@ class Regression : public testing::Test {
     open();
   }
 
+  void move_to(const std::vector<std::string>& present) {
+    must(mount->close());
+    machine.shelf.plug_only(present);
+    open();
+    must(mount->pool->repair({}));
+  }
+
   Status add_file(const std::string& name, std::uint64_t stripes) {
     const InodeId id = RCFS_TRY(mount->tree->mknod(kRootInode, name, 0644, 0, {})).id;
     mount->tree->forget(id, 1);
@@ -221,6 +228,43 @@ TEST_F(Regression, ARootLeftByACrashIsNoDivergenceOnceItsWitnessIsAway) {
   history.add(observe(*mount->tree));
   machine.shelf.plug_only({"/disk0", "/disk1"});
   EXPECT_NO_THROW(check_read_only(machine, history));
+}
+
+TEST_F(Regression, MountsThatWriteNothingDoNotForgetWhoHasCaughtUp) {
+  create({{mirror, 3, 1, 1}, 3});
+  move_to({"/disk0", "/disk2"});
+  must(add_file("a", 0));
+  move_to({"/disk1", "/disk2"});
+  move_to({"/disk1"});
+  must(add_file("b", 0));
+  const Model model = observe(*mount->tree);
+  for (int epoch = 0; epoch < 3; ++epoch) move_to({"/disk0"});
+  move_to({"/disk0", "/disk2"});
+  move_to({"/disk0", "/disk1"});
+  EXPECT_TRUE(observe(*mount->tree) == model);
+}
+
+TEST_F(Regression, ARootThatAClaimHasBroughtIsNotTakenForAnAncestor) {
+  create({{mirror, 3, 1, 1}, 3});
+  for (int epoch = 0; epoch < 3; ++epoch) move_to({"/disk1", "/disk2"});
+  move_to({"/disk0"});
+  must(add_file("a", 0));
+  history.add(observe(*mount->tree));
+  must(mount->close());
+  machine.shelf.plug_only({"/disk0", "/disk1"});
+  machine.cuts.clear();
+  open();
+  for (const Shelf& cut : machine.cuts) {
+    for (int draw = 0; draw < 8; ++draw) {
+      Machine crashed(cut, dice.fork(), {});
+      crashed.shelf.cut_power(dice);
+      crashed.shelf.plug_only({"/disk1", "/disk2"});
+      // This may fail, since only /disk0 has the catalog that goes with the file.
+      std::ignore = Mount::open(crashed, OpenOptions::Mode::write);
+      crashed.shelf.plug_only(crashed.shelf.locations());
+      ASSERT_NO_THROW(check_read_only(crashed, history));
+    }
+  }
 }
 
 // The parameter says whether the audit comes before the stripe is freed, or while it waits to be removed.
