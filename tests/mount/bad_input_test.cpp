@@ -83,6 +83,11 @@ TEST_F(BadInput, BackendInsideTheMountpoint) {
   EXPECT_TRUE(refused({kRcfs, "mount", disks[0], pool.mountpoint()}, 1, {disks[2], "inside"}));
 }
 
+TEST_F(BadInput, TheLastBackendTakenForTheMountpoint) {
+  pool.create();
+  EXPECT_TRUE(refused({kRcfs, "mount", disks}, 1, {disks.back(), "cannot be the mountpoint"}));
+}
+
 TEST_F(BadInput, MountWithAStranger) {
   pool.create();
   ASSERT_TRUE(exited(pool.rcfs({"create", other, pool.scratch() / "its twin"}), 0));
