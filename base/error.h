@@ -47,7 +47,8 @@ T take(Result<T>& result) {
 }  // namespace detail
 }  // namespace rcfs
 
-// Yields the value of a Result, or returns its error from the enclosing function.
+// Yields the value of a Result, or returns its error from the enclosing function. Not inside a `new`, or in
+// braces after a member that owns something: that return would leak the half-built object.
 #define RCFS_TRY(...) RCFS_TRY_AS(RCFS_JOIN(rcfs_result_, __COUNTER__), __VA_ARGS__)
 #define RCFS_JOIN(a, b) RCFS_JOIN_EXPANDED(a, b)
 #define RCFS_JOIN_EXPANDED(a, b) a##b
