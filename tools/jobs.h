@@ -23,7 +23,7 @@ struct Aftermath {
 };
 
 struct RepairOutcome {
-  RepairReport report;
+  JobReport report;
   bool dry_run = false;
   std::chrono::duration<double> duration{};
   Aftermath after;

@@ -58,9 +58,9 @@ std::string status_json(const PoolStatus& status, const std::string& mountpoint)
 }
 
 std::string repair_json(const RepairOutcome& outcome) {
-  const RepairReport& report = outcome.report;
+  const JobReport& report = outcome.report;
   Json helpers = Json::array();
-  for (const RepairReport::Helper& helper : report.helpers) {
+  for (const JobReport::Helper& helper : report.helpers) {
     helpers.push_back({{"path", printable(helper.path)}, {"bytes_read", helper.bytes_read}});
   }
   return finish({{"dry_run", outcome.dry_run},

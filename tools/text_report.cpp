@@ -43,7 +43,7 @@ double ratio(std::uint64_t part, std::uint64_t whole) {
   return static_cast<double>(part) / static_cast<double>(whole);
 }
 
-std::string traffic_row(std::string_view label, std::uint64_t bytes, const RepairReport& report) {
+std::string traffic_row(std::string_view label, std::uint64_t bytes, const JobReport& report) {
   return fmt::format("  {:<26}{:>9}  {:.2f} per byte rebuilt\n", label, format_size(bytes),
                      ratio(bytes, report.bytes_rebuilt));
 }
@@ -88,7 +88,7 @@ std::string creation_text(const PoolStatus& status) {
 }
 
 std::string repair_text(const RepairOutcome& outcome) {
-  const RepairReport& report = outcome.report;
+  const JobReport& report = outcome.report;
   if (report.bytes_rebuilt == 0) {
     return fmt::format("Nothing {} rebuilt.\n{}", outcome.dry_run ? "would be" : "was",
                        aftermath_text(outcome.after, !outcome.dry_run));

@@ -3,44 +3,61 @@
 
 #include <functional>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "rcfs/fs/pool/ids.h"
 
 namespace rcfs {
 
+enum class JobKind { repair, scrub, add, remove, rebalance, recode };
+
+std::string_view name_of(JobKind kind);
+
 struct Progress {
   std::uint64_t done_bytes = 0;
   std::uint64_t total_bytes = 0;
 };
 
-// Called on the job's own thread. False ends the job with `operation_canceled`; what it has done is kept.
+// Called on the job's own thread, several times a second while the members answer. False ends the job with
+// `operation_canceled`. What it has done is kept, and so is its aim, for the same call or the next open.
 using ProgressHandler = std::function<bool(Progress)>;
 
-struct RepairOptions {
-  // Empty places that each replace one missing member. One that an interrupted repair began is resumed.
-  std::vector<std::string> onto;
-  // Rebuilds missing members into the free space of the others, and drops them.
-  bool spare = false;
-  // Checks the request and reports what it would cost. Needs no writable pool.
+struct JobOptions {
+  // Checks the request and reports what it would cost. Needs no writable pool, and may run beside a job.
   bool dry_run = false;
-  // Bytes a second to read from the helpers; 0 for no limit.
+  // Bytes a second to read from the members; 0 for no limit.
   std::uint64_t rate_limit = 0;
   ProgressHandler progress;
 };
 
-struct RepairReport {
+struct RepairOptions : JobOptions {
+  // Empty places that each replace one missing member. One that an interrupted repair began is resumed.
+  std::vector<std::string> onto;
+  // Rebuilds missing members into the free space of the others, and drops them.
+  bool spare = false;
+  // Where members that are away may have turned up, beside the places that the pool was opened with.
+  std::vector<std::string> look_in;
+};
+
+struct JobReport {
   struct Helper {
     std::string path;
     std::uint64_t bytes_read = 0;
   };
+  // What was written: computed in place of what was lost, copied from its old holder, or coded anew.
   std::uint64_t bytes_rebuilt = 0;
+  std::uint64_t bytes_copied = 0;
+  std::uint64_t bytes_recoded = 0;
+
   std::uint64_t bytes_read = 0;   // counted at the I/O, checksums and all
   std::uint64_t bytes_sent = 0;   // what left the helpers
   std::uint64_t bound_bytes = 0;  // the paper's gamma, for each fragment rebuilt
   std::uint64_t rs_bytes = 0;     // what Reed-Solomon with the same n and k reads to rebuild the same data
   std::vector<Helper> helpers;
   std::uint64_t stripes_beyond_repair = 0;  // Pool::lost_runs has the details
+
+  [[nodiscard]] std::uint64_t bytes_written() const { return bytes_rebuilt + bytes_copied + bytes_recoded; }
 };
 
 struct ScrubReport {

@@ -21,6 +21,8 @@ std::uint64_t system_random();
 struct Environment {
   std::function<Result<std::shared_ptr<Backend>>(const std::string& location)> connect = make_backend;
   std::function<std::uint64_t()> random = system_random;
+  // Times absences and retries. Waits for I/O do not use it.
+  std::function<Deadline()> now = std::chrono::steady_clock::now;
   // Without threads, backends are called only during a call to the pool, in a repeatable order, and the
   // owner calls `maintain`.
   bool threads = true;
@@ -38,6 +40,11 @@ struct CodeChoice {
 
 // `invalid_argument` if no such code exists, or the backends are too few for it.
 Result<codec::CodeSpec> choose_code(const CodeChoice& choice, std::size_t backends);
+
+// For a recode: what is left unset stays as in `current`, except that a smaller n keeps n-k, and that d
+// follows a new kind or n.
+Result<codec::CodeSpec> revise_code(const codec::CodeSpec& current, const CodeChoice& choice,
+                                    std::size_t backends);
 
 struct CreateOptions {
   codec::CodeSpec code;
@@ -59,6 +66,12 @@ struct OpenOptions {
   std::uint64_t cache_bytes = 128 * kMiB;
   // Changes become durable at most this long after they are made.
   std::chrono::milliseconds commit_interval = std::chrono::seconds(5);
+  // Whether a writable pool, unasked, takes back members that return to a place that it was opened with,
+  // catches them up, replaces those that stay away, and goes on with unfinished jobs other than a scrub.
+  bool unaided = false;
+  // A member that has been away this long, counting only while the pool is open, is rebuilt into the free
+  // space of the others if they can take it. None for never.
+  std::optional<std::chrono::seconds> spare_after = std::chrono::hours(24);
   // Asked each time a member's lock is found taken. True, after a pause of its own, tries again.
   std::function<bool()> wait_for_lock;
   // Refused if a backend lies inside it. Absolute, with symbolic links resolved.

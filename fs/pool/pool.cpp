@@ -190,9 +190,9 @@ Status Pool::for_each_live_stripe(const std::function<Status(StripeId, std::uint
   }
 }
 
-Result<RepairReport> Pool::repair(const RepairOptions& options) {
+Result<JobReport> Pool::repair(const RepairOptions& options) {
   if (!options.dry_run) RCFS_TRY(require_writable(*core_));
-  Result<RepairReport> report = repair_pool(*core_, options);
+  Result<JobReport> report = repair_pool(*core_, options);
   if (!report && !options.dry_run) keep_work_done(*core_);
   return report;
 }

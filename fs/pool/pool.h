@@ -65,6 +65,7 @@ class Pool {
   // Does no disk I/O.
   Usage usage();
 
+  // The first call reads the stripes' records, as does the first after a change of members or code.
   Result<PoolStatus> status();
 
   // Up to `most` sealed stripes that are short or partly dead, those with the fewest live bytes first.
@@ -80,14 +81,42 @@ class Pool {
   // Visits each stripe that has live bytes, in order, with their count. It holds no lock during a visit.
   Status for_each_live_stripe(const std::function<Status(StripeId, std::uint64_t live)>& visit);
 
+  // The jobs. Each runs on the caller's thread beside all other calls, gives way to their I/O, and first
+  // mends whatever lacks protection, the weakest first. A request that cannot be met is refused with nothing
+  // changed; `no_space_on_device` names the room that is lacking. One job runs at a time: any takes over
+  // from the pool's own, and `repair` and `add` from all but a repair; the one that gives way ends with
+  // `operation_canceled`, and the message says why. Otherwise the later call is `device_or_resource_busy`.
+
   // Gives every stripe and all metadata their full protection again, as far as the members allow.
-  Result<RepairReport> repair(const RepairOptions& options);
+  Result<JobReport> repair(const RepairOptions& options);
+
+  // Makes members of empty places. What is stored stays where it is.
+  Result<JobReport> add(const std::vector<std::string>& locations, const JobOptions& options = {});
+
+  // Moves all that these members hold to the others, drops them and empties them. Each is named by its place,
+  // where it is or was last seen, or by its id in hexadecimal. One that is away is rebuilt, and left alone.
+  Result<JobReport> remove(const std::vector<std::string>& members, const JobOptions& options = {});
+
+  // Moves fragments until the members are filled in proportion to their sizes, and off shared disks.
+  Result<JobReport> rebalance(const JobOptions& options = {});
+
+  // Changes the code as `revise_code` does, and writes every stripe again in it.
+  Result<JobReport> recode(const CodeChoice& choice, const JobOptions& options = {});
 
   // Verifies every block, root and frame, mends what it can and removes what nothing refers to. It goes on
   // where an interrupted scrub stopped.
-  Result<ScrubReport> scrub(const ProgressHandler& progress = {});
+  Result<ScrubReport> scrub(const ProgressHandler& progress = {}, std::uint64_t rate_limit = 0);
 
-  // One round of what the pool's own thread does: commit, look at the members, heal, free.
+  // Ends the running job and gives up the unfinished ones: a member that was leaving stays, and stripes keep
+  // the code and places that they have now. Yields the job that `status` showed, once the pool is idle.
+  Result<std::optional<JobKind>> cancel();
+
+  // Ends the running job as a crash would not: with its work durable, and its aim kept for the next open. No
+  // job starts afterwards. Call it before `close` if another thread may be in one.
+  void stop_jobs();
+
+  // One round of what the pool's own threads do: look at the members, heal, run a job that is due, commit,
+  // free.
   Status maintain();
 
  private:

@@ -12,7 +12,7 @@
 namespace rcfs {
 namespace {
 
-void count_rebuilt(RepairReport& report, const Coding& coding, std::size_t fragments) {
+void count_rebuilt(JobReport& report, const Coding& coding, std::size_t fragments) {
   if (fragments == 0) return;
   report.bytes_rebuilt += fragments * coding.body_size();
   report.bound_bytes += fragments * coding.symbol_size * codec::shape_of(coding.code).repair_symbols;
@@ -33,11 +33,11 @@ Status walk_all(PoolCore& core, const StripeWalk& walk) {
   return walk_data_stripes(core, StripeId{}, walk);
 }
 
-Result<RepairReport> estimate(PoolCore& core, const Replacement& replacement) {
+Result<JobReport> estimate(PoolCore& core, const Replacement& replacement) {
   Roster roster = Roster::of(core.members.snapshot());
   for (const MemberId id : replacement.retiring) roster.staying.erase(id);
   for (const Member& member : replacement.resumed) roster.online.insert(member.entry.id);
-  RepairReport report;
+  JobReport report;
   const auto count = [&](const StripeRecord& record) -> std::optional<Diligence> {
     count_rebuilt(report, record.coding, fillable(record, roster, replacement.newcomers.size()));
     return std::nullopt;
@@ -68,7 +68,7 @@ class Repair {
  public:
   Repair(PoolCore& core, const RepairOptions& options) : core_(core), options_(options) {}
 
-  Result<RepairReport> run() {
+  Result<JobReport> run() {
     RCFS_TRY(audit_members(core_, AuditScope::all_members,
                            [this] { return !options_.progress || options_.progress({}); }));
     RCFS_TRY(collect_doubtful());
@@ -85,7 +85,7 @@ class Repair {
     }
     RCFS_TRY(finish());
     for (const auto& [id, bytes] : bytes_read_) report_.helpers.push_back({locations_.at(id), bytes});
-    std::ranges::sort(report_.helpers, {}, &RepairReport::Helper::path);
+    std::ranges::sort(report_.helpers, {}, &JobReport::Helper::path);
     report_.bytes_sent = report_.bytes_read;  // a directory cannot combine its symbols before sending them
     return std::move(report_);
   }
@@ -162,12 +162,12 @@ class Repair {
   std::uint64_t total_bytes_ = 0;
   std::map<MemberId, std::uint64_t> bytes_read_;
   std::map<MemberId, std::string> locations_;
-  RepairReport report_;
+  JobReport report_;
 };
 
 }  // namespace
 
-Result<RepairReport> repair_pool(PoolCore& core, const RepairOptions& options) {
+Result<JobReport> repair_pool(PoolCore& core, const RepairOptions& options) {
   const std::scoped_lock job(core.job_mutex);
   if (core.catalog == nullptr) return fail(std::errc::io_error, "the catalog cannot be read");
   core.members.probe(core.members.io_timeout());

@@ -4,6 +4,6 @@
 
 namespace rcfs {
 
-Result<RepairReport> repair_pool(PoolCore& core, const RepairOptions& options);
+Result<JobReport> repair_pool(PoolCore& core, const RepairOptions& options);
 
 }  // namespace rcfs

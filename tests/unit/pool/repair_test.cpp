@@ -19,9 +19,9 @@ struct FilledPool {
     must(pool->close());
   }
 
-  RepairReport repair(const RepairOptions& options, PoolState expected = PoolState::healthy) {
+  JobReport repair(const RepairOptions& options, PoolState expected = PoolState::healthy) {
     auto pool = memory.open(Mode::write_degraded);
-    const RepairReport report = must(pool->repair(options));
+    const JobReport report = must(pool->repair(options));
     EXPECT_EQ(must(pool->status()).state, expected);
     must(pool->close());
     return report;
@@ -43,7 +43,7 @@ TEST(Repair, ReadsWhatThePaperBoundsAndCountsItAtTheDisks) {
     filled.memory.disk(2).wipe();
     auto pool = filled.memory.open();
     const std::uint64_t before = filled.memory.bytes_read();
-    const RepairReport report = must(pool->repair(onto({"/disk2"})));
+    const JobReport report = must(pool->repair(onto({"/disk2"})));
     const auto rebuilt = static_cast<double>(report.bytes_rebuilt);
     const auto at_the_disks = static_cast<double>(filled.memory.bytes_read() - before);
     EXPECT_NEAR(static_cast<double>(report.bound_bytes) / rebuilt, bound, 0.01 * bound);
@@ -85,7 +85,7 @@ TEST(Repair, AStaleMemberGetsOnlyWhatItMissed) {
   EXPECT_EQ(filled.status().members.at(1).state, MemberState::stale);
   EXPECT_EQ(filled.status().tolerates, 1);
 
-  const RepairReport report = filled.repair({});
+  const JobReport report = filled.repair({});
   EXPECT_GT(report.bytes_rebuilt, 0);
   EXPECT_LE(report.bytes_rebuilt, missed * 64 * kKiB);
   EXPECT_TRUE(any_give_back(filled.memory, kSix, 4, filled.blobs));
@@ -97,9 +97,9 @@ TEST(Repair, ADryRunSaysWhatTheRepairWillRebuild) {
   RepairOptions options = onto({"/disk5"});
   options.dry_run = true;
   const auto before = contents_of(filled.memory);
-  const RepairReport planned = must(filled.memory.open(Mode::read_only)->repair(options));
+  const JobReport planned = must(filled.memory.open(Mode::read_only)->repair(options));
   EXPECT_EQ(contents_of(filled.memory), before);
-  const RepairReport done = filled.repair(onto({"/disk5"}));
+  const JobReport done = filled.repair(onto({"/disk5"}));
   EXPECT_EQ(planned.bytes_rebuilt, done.bytes_rebuilt);
   EXPECT_EQ(planned.bound_bytes, done.bound_bytes);
 }
