@@ -51,8 +51,10 @@ struct Survey {
   std::string canonical_location;
   // Equal for two names of one place, bind mounts included. Empty if absent.
   std::string identity;
-  // Equal for backends that draw on the same free space and fail together.
+  // Equal for backends that draw on the same free space.
   std::string device;
+  // Equal for backends that fail together, such as those on partitions of one disk.
+  std::string disk;
 };
 
 struct Space {
@@ -108,6 +110,9 @@ class Backend {
   // Fails if the location no longer names this backend, or its contents were deleted. Does not wake the disk,
   // and so does not prove that it works. Needs only `survey`; an absent place reports its parent's space.
   virtual Pending<Space> probe() = 0;
+
+  // Does now whatever writing the place would otherwise do later by itself, so that its disk can sleep.
+  virtual Pending<void> settle() { return Pending<void>::finished({}); }
 };
 
 // Listings come in shards, so that the names of a 30 TB disk never have to be held at once.

@@ -102,6 +102,10 @@ class DirectoryBackend final : public Backend {
     return workers_->submit(Lane::control, 0, [state = state_] { return state->place.probe(); });
   }
 
+  Pending<void> settle() override {
+    return workers_->submit(Lane::upkeep, 0, [state = state_] { return state->place.settle(); });
+  }
+
  private:
   const std::string location_;
   const std::shared_ptr<Workers> workers_;

@@ -4,6 +4,7 @@
 #include <sys/statvfs.h>
 
 #include "rcfs/backends/layout.h"
+#include "rcfs/backends/physical_disk.h"
 
 namespace rcfs {
 namespace {
@@ -79,6 +80,8 @@ Result<Survey> Place::survey() {
   survey.contents = RCFS_TRY(classify(*found));
   survey.canonical_location = RCFS_TRY(canonical_location());
   survey.device = device_name(found->id());
+  survey.disk = disk_under(found->fd());
+  if (survey.disk.empty()) survey.disk = survey.device;
   survey.identity = fmt::format("{}/{:x}", survey.device, found->id().inode);
   return survey;
 }
@@ -89,7 +92,7 @@ Result<Survey> Place::survey_absent() const {
   for (std::filesystem::path above = survey.canonical_location; above.has_relative_path();) {
     above = above.parent_path();
     if (const std::optional<FileFacts> facts = examine(AT_FDCWD, above.c_str())) {
-      survey.device = device_name(facts->id);
+      survey.disk = survey.device = device_name(facts->id);
       break;
     }
   }
@@ -211,6 +214,16 @@ Result<Space> Place::probe() {
   RCFS_TRY(check_intact(*found));
   if (::fstatvfs(found->fd(), &figures) != 0) return fail_to("find the free space", location_, errno);
   return space_of(figures);
+}
+
+// A journalling filesystem copies its metadata home about half a minute after a flush.
+Status Place::settle() {
+  const std::shared_ptr<Directory> found = RCFS_TRY(directory_to_change());
+  // The system's own disk does not sleep, and flushing it would wait for every other program.
+  const std::optional<FileFacts> top = examine(AT_FDCWD, "/");
+  if (top && top->id.device == found->id().device) return {};
+  if (::syncfs(found->fd()) != 0) return fail_to("flush", location_, errno);
+  return {};
 }
 
 std::shared_ptr<MemberLock> Place::held_lock() const {

@@ -25,6 +25,7 @@ class Place {
   [[nodiscard]] Status format();
   [[nodiscard]] Status unformat();
   [[nodiscard]] Result<Space> probe();
+  [[nodiscard]] Status settle();
 
   // The rest is thread-safe. The first call that finds the directory binds this place to it.
   [[nodiscard]] Result<std::shared_ptr<Directory>> directory();

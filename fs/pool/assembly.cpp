@@ -249,11 +249,8 @@ class Assembler {
                                                  : there->problem;
       return member;
     }
-    member.backend = sighting->candidate.backend;
-    member.entry.location = sighting->location();
+    member.attach(sighting->candidate.backend, *sighting->candidate.survey);
     member.entry.errors += sighting->damaged_slots;
-    member.device = sighting->candidate.survey->device;
-    member.identity = sighting->candidate.survey->identity;
     member.rolled_back = is_rolled_back(*sighting->slot, entry);
     member.lacks_root = sighting->slot->root.stamp != root.stamp;
     member.slot_sequence = sighting->slot->sequence;
@@ -268,6 +265,7 @@ class Assembler {
       assembly.members.push_back(member_for(entry, chosen.root));
     }
     for (const Sighting& sighting : sightings_) {
+      assembly.places.push_back(sighting.candidate.name());
       if (!sighting.slot) {
         const bool is_named_as_missing = std::ranges::any_of(assembly.members, [&](const Member& member) {
           return member.entry.location == sighting.location();

@@ -8,7 +8,8 @@ namespace rcfs {
 
 struct Assembly {
   Root root;
-  std::vector<Member> members;  // one for each in the root, found or not
+  std::vector<Member> members;      // one for each in the root, found or not
+  std::vector<std::string> places;  // all that were looked at
   EpochNumber highest_claim;
   std::uint64_t damaged_slots = 0;
   std::vector<std::string> warnings;

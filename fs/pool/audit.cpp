@@ -12,13 +12,12 @@ using Listings = std::map<MemberId, std::set<ObjectName>>;
 
 class Audit {
  public:
-  Audit(PoolCore& core, std::vector<Members::Link> members)
-      : core_(core), members_(std::move(members)), epoch_(core.committer.root().stamp.epoch) {}
+  Audit(PoolCore& core, std::vector<Members::Link> members) : core_(core), members_(std::move(members)) {}
 
-  Result<std::uint64_t> run(const std::function<bool()>& go_on) {
+  Result<std::uint64_t> run(const std::function<Status()>& go_on) {
     RCFS_TRY(core_.committer.while_paused([this](std::uint64_t) { return audit_metadata(); }));
     for (unsigned shard = 0; shard < list_shards(ObjectKind::data) && !members_.empty(); ++shard) {
-      if (!go_on()) return fail(std::errc::operation_canceled, "the audit was stopped");
+      RCFS_TRY(go_on());
       RCFS_TRY(audit_data(shard));
     }
     return lacking_;
@@ -55,7 +54,7 @@ class Audit {
     if (found == record) return {};
     // If too few would be left to rebuild them, the record is kept, so that putting the files back mends it.
     if (found.holders().size() < record.coding.code.k) {
-      core_.store.note_damaged(record);
+      core_.store.note_damaged({record.id, record.version});
       return {};
     }
     codec::NodeSet lacked;
@@ -72,14 +71,19 @@ class Audit {
     return {};
   }
 
-  // Objects of this epoch are left alone: a table may be on its way to the members.
   Status audit_metadata() {
     const std::shared_ptr<void> hold = core_.catalog->hold_tables();
+    // Later versions of this epoch are left alone: a table may be on its way to the members.
+    const Version horizon = core_.store.next_version();
+    core_.files->await_stores();
     const std::vector<StripeRecord> tables = core_.files->stripes();
     std::set<Version> named;
     for (const StripeRecord& table : core_.files->obsolete()) named.insert(table.version);
-    // After a checkpoint that failed, the root may still name tables that the catalog has given up.
-    const bool may_remove = !core_.reclaimer.is_waiting_for(StripeId{});
+    const Root root = core_.committer.root();
+    if (root.checkpoint) named.insert(root.checkpoint->version);
+    if (root.journal) named.insert(root.journal->version);
+    // After a checkpoint that failed, a root may name what neither the catalog nor the last good one does.
+    const bool may_remove = core_.committer.last_outcome() && !core_.reclaimer.is_waiting_for(StripeId{});
 
     Listings catalog = list(ObjectKind::catalog, 0);
     for (const StripeRecord& table : tables) RCFS_TRY(tick_off(table, catalog));
@@ -88,8 +92,8 @@ class Audit {
       for (const auto& [member, names] : listings) {
         for (const ObjectName& name : names) {
           const Version version(name.version);
-          if (may_remove && epoch_of(version) != epoch_ && !named.contains(version))
-            garbage.push_back({member, name});
+          const bool is_new = epoch_of(version) == epoch_of(horizon) && version > horizon;
+          if (may_remove && !is_new && !named.contains(version)) garbage.push_back({member, name});
         }
       }
     }
@@ -112,7 +116,7 @@ class Audit {
   Result<bool> is_garbage(MemberId member, const ObjectName& name) {
     const StripeId id(name.stripe);
     const std::scoped_lock lock(core_.mutex);
-    const bool being_written = epoch_of(Version(name.version)) == epoch_ && core_.filler.find(id);
+    const bool being_written = Version(name.version) >= core_.store.first_version() && core_.filler.find(id);
     if (being_written || core_.reclaimer.adopt({member, name})) return false;
     const std::optional<StripeRecord> record = RCFS_TRY(core_.ledger.find(id));
     if (!record || record->version.value != name.version) return true;
@@ -141,13 +145,13 @@ class Audit {
 
   PoolCore& core_;
   std::vector<Members::Link> members_;
-  const EpochNumber epoch_;
+
   std::uint64_t lacking_ = 0;
 };
 
 }  // namespace
 
-Result<std::uint64_t> audit_members(PoolCore& core, AuditScope scope, const std::function<bool()>& go_on) {
+Result<std::uint64_t> audit_members(PoolCore& core, AuditScope scope, const std::function<Status()>& go_on) {
   std::vector<Members::Link> chosen;
   for (const Member& member : core.members.snapshot()) {
     if (member.online() && (member.entry.needs_audit || scope == AuditScope::all_members)) {

@@ -41,8 +41,8 @@ Result<std::vector<Candidate>> survey_locations(std::span<const std::string> loc
   return candidates;
 }
 
-std::vector<Place> places_of(std::span<const Candidate> candidates) {
-  std::vector<Place> places;
+std::vector<NamedPlace> places_of(std::span<const Candidate> candidates) {
+  std::vector<NamedPlace> places;
   for (const Candidate& candidate : candidates) {
     if (!candidate.survey) continue;
     places.push_back({candidate.name(), candidate.survey->canonical_location, candidate.survey->identity});
@@ -50,8 +50,8 @@ std::vector<Place> places_of(std::span<const Candidate> candidates) {
   return places;
 }
 
-Status check_distinct(std::span<const Place> places, const std::string& mountpoint) {
-  for (const Place& place : places) {
+Status check_distinct(std::span<const NamedPlace> places, const std::string& mountpoint) {
+  for (const NamedPlace& place : places) {
     const std::string& location = place.canonical_location;
     if (!mountpoint.empty() && (location == mountpoint || lies_inside(location, mountpoint))) {
       return fail(std::errc::invalid_argument,
@@ -62,7 +62,7 @@ Status check_distinct(std::span<const Place> places, const std::string& mountpoi
       return fail(std::errc::invalid_argument,
                   "the mountpoint {} lies inside the backend {}; mount elsewhere", mountpoint, place.name);
     }
-    for (const Place& other : places) {
+    for (const NamedPlace& other : places) {
       if (&other == &place) continue;
       if (location == other.canonical_location ||
           (!place.identity.empty() && place.identity == other.identity)) {

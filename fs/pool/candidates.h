@@ -20,16 +20,16 @@ Result<std::vector<Candidate>> survey_locations(std::span<const std::string> loc
                                                 const Environment& environment);
 
 // A place, for checking that it is distinct from others.
-struct Place {
+struct NamedPlace {
   std::string name;
   std::string canonical_location;
   std::string identity;
 };
 
-std::vector<Place> places_of(std::span<const Candidate> candidates);
+std::vector<NamedPlace> places_of(std::span<const Candidate> candidates);
 
 // Refuses a place that is given twice, or lies inside another or inside the mountpoint, if there is one.
-Status check_distinct(std::span<const Place> places, const std::string& mountpoint = {});
+Status check_distinct(std::span<const NamedPlace> places, const std::string& mountpoint = {});
 
 // Refuses a place that could not be looked at, or is neither absent nor empty.
 Status check_vacant(const Candidate& candidate);

@@ -29,8 +29,7 @@ Result<CatalogImage> decode_catalog_image(std::string_view bytes) {
   return image;
 }
 
-CatalogFiles::CatalogFiles(StripeStore& store, unsigned losses, const CatalogImage& image)
-    : store_(store), losses_(losses) {
+CatalogFiles::CatalogFiles(StripeStore& store, const CatalogImage& image) : store_(store) {
   for (const auto& [name, contents] : image.small_files) create(name)->contents_ = contents;
   for (const auto& [name, record] : image.tables) {
     const std::shared_ptr<File> file = create(name);
@@ -69,7 +68,7 @@ bool CatalogFiles::remove(const std::string& name) {
   if (stripe == nullptr) return true;
   table_bytes_ -= stripe->length;
   if (entry.mapped()->in_checkpoint_) {
-    obsolete_.push_back(*stripe);
+    obsolete_.push_back(std::make_shared<StripeRecord>(*stripe));
     ++changes_;
   } else {
     fresh_bytes_ -= stripe->length;
@@ -124,9 +123,9 @@ Status CatalogFiles::store(File& file) {
     if (file.stripe_ != nullptr) return {};
   }
   if (!writable_) return fail(std::errc::read_only_file_system, "the pool is read-only");
+  const std::shared_lock storing(storing_);
   // A finished table does not change, and one thread at a time stores it.
-  auto stripe =
-      std::make_shared<StripeRecord>(RCFS_TRY(store_.write_mirrored(as_bytes(file.contents_), losses_)));
+  auto stripe = std::make_shared<StripeRecord>(RCFS_TRY(store_.write_mirrored(as_bytes(file.contents_))));
   const std::scoped_lock lock(mutex_);
   table_bytes_ += stripe->length;
   fresh_bytes_ += stripe->length;
@@ -149,13 +148,23 @@ Result<StripeRecord> CatalogFiles::keep_for_checkpoint(const std::string& name) 
 
 std::vector<StripeRecord> CatalogFiles::take_obsolete() {
   const std::scoped_lock lock(mutex_);
-  for (const StripeRecord& table : obsolete_) checkpointed_bytes_ -= table.length;
-  return std::exchange(obsolete_, {});
+  std::vector<StripeRecord> unread;
+  std::erase_if(obsolete_, [&](const std::shared_ptr<const StripeRecord>& table) {
+    if (table.use_count() > 1) return false;
+    checkpointed_bytes_ -= table->length;
+    unread.push_back(*table);
+    return true;
+  });
+  if (!obsolete_.empty()) ++changes_;
+  return unread;
 }
 
 std::vector<StripeRecord> CatalogFiles::obsolete() const {
   const std::scoped_lock lock(mutex_);
-  return obsolete_;
+  std::vector<StripeRecord> records;
+  records.reserve(obsolete_.size());
+  for (const auto& table : obsolete_) records.push_back(*table);
+  return records;
 }
 
 std::vector<StripeRecord> CatalogFiles::stripes() const {
@@ -167,6 +176,14 @@ std::vector<StripeRecord> CatalogFiles::stripes() const {
   return records;
 }
 
+std::optional<StripeRecord> CatalogFiles::stripe_of(Version version) const {
+  const std::scoped_lock lock(mutex_);
+  for (const auto& [name, file] : files_) {
+    if (file->stripe_ != nullptr && file->stripe_->version == version) return *file->stripe_;
+  }
+  return std::nullopt;
+}
+
 void CatalogFiles::update_stripe(const StripeRecord& record) {
   const std::scoped_lock lock(mutex_);
   for (const auto& [name, file] : files_) {
@@ -175,6 +192,19 @@ void CatalogFiles::update_stripe(const StripeRecord& record) {
       ++changes_;
     }
   }
+}
+
+bool CatalogFiles::replace_stripe(Version before, const StripeRecord& after) {
+  const std::scoped_lock lock(mutex_);
+  for (const auto& [name, file] : files_) {
+    if (file->stripe_ == nullptr || file->stripe_->version != before) continue;
+    // The old stripe counts among the checkpoint's from now on, and the new one as fresh.
+    (std::exchange(file->in_checkpoint_, false) ? fresh_bytes_ : checkpointed_bytes_) += after.length;
+    obsolete_.push_back(std::exchange(file->stripe_, std::make_shared<StripeRecord>(after)));
+    ++changes_;
+    return true;
+  }
+  return false;
 }
 
 }  // namespace rcfs

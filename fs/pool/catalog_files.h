@@ -3,6 +3,7 @@
 
 #include <map>
 #include <mutex>
+#include <shared_mutex>
 
 #include "rcfs/fs/pool/stripe_store.h"
 
@@ -29,7 +30,7 @@ class CatalogFiles {
     bool in_checkpoint_ = false;
   };
 
-  CatalogFiles(StripeStore& store, unsigned losses, const CatalogImage& image);
+  CatalogFiles(StripeStore& store, const CatalogImage& image);
 
   // Until this is set, tables stay in memory and no member is written.
   void set_writable(bool writable) { writable_ = writable; }
@@ -46,16 +47,22 @@ class CatalogFiles {
   Result<std::size_t> read(const File& file, std::uint64_t offset, MutableBytes into) const;
   // Turns a finished table into a stripe, if it is not one yet.
   Status store(File& file);
+  // Returns once the tables that were being stored are among `stripes`, or have failed.
+  void await_stores() { const std::unique_lock lock(storing_); }
 
   // The stripe of a table, which from now on is freed only through `take_obsolete`.
   Result<StripeRecord> keep_for_checkpoint(const std::string& name);
-  // Removed tables that a checkpoint names. Free them once a later checkpoint is durable.
+  // The stripes that tables have given up, that a checkpoint may name and nobody reads. Free them once a
+  // later checkpoint is durable.
   std::vector<StripeRecord> take_obsolete();
   [[nodiscard]] std::vector<StripeRecord> obsolete() const;
 
   // The stripes of the tables that exist, and a way to note that one has new holders.
   [[nodiscard]] std::vector<StripeRecord> stripes() const;
+  [[nodiscard]] std::optional<StripeRecord> stripe_of(Version version) const;
   void update_stripe(const StripeRecord& record);
+  // Gives a table another stripe with the same bytes. False if it has been removed.
+  bool replace_stripe(Version before, const StripeRecord& after);
 
   [[nodiscard]] std::uint64_t table_bytes() const { return table_bytes_; }
   // Of the tables that a checkpoint names, obsolete or not, and of those that were stored since.
@@ -66,7 +73,7 @@ class CatalogFiles {
 
  private:
   StripeStore& store_;
-  const unsigned losses_;
+  std::shared_mutex storing_;
   std::atomic<bool> writable_ = false;
   std::atomic<std::uint64_t> table_bytes_ = 0;
   std::atomic<std::uint64_t> checkpointed_bytes_ = 0;
@@ -75,7 +82,7 @@ class CatalogFiles {
 
   mutable std::mutex mutex_;  // guards the files' fields too; never held across I/O
   std::map<std::string, std::shared_ptr<File>> files_;
-  std::vector<StripeRecord> obsolete_;
+  std::vector<std::shared_ptr<const StripeRecord>> obsolete_;  // shared only with reads in progress
 };
 
 }  // namespace rcfs

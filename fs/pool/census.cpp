@@ -2,41 +2,97 @@
 
 #include <algorithm>
 
-namespace rcfs {
+#include "rcfs/fs/pool/sizing.h"
 
-Roster Roster::of(std::span<const Member> members) {
+namespace rcfs {
+namespace {
+
+template <typename Test>
+std::vector<unsigned> nodes_where(const StripeRecord& record, const Test& holder_passes) {
+  std::vector<unsigned> nodes;
+  for (unsigned node = 0; node < record.fragments.size(); ++node) {
+    if (holder_passes(record.fragments[node].holder)) nodes.push_back(node);
+  }
+  return nodes;
+}
+
+}  // namespace
+
+Roster Roster::of(std::span<const Member> members, const Coding& full) {
   Roster roster;
+  roster.full = full;
   for (const Member& member : members) {
+    if (member.entry.retired) continue;
+    roster.staying.insert(member.entry.id);
+    if (member.entry.leaving) roster.leaving.insert(member.entry.id);
     if (member.online()) roster.online.insert(member.entry.id);
-    if (!member.entry.retired) roster.staying.insert(member.entry.id);
+    if (member.online() && member.rolled_back) roster.doubted.insert(member.entry.id);
   }
   return roster;
 }
 
 std::vector<unsigned> Roster::vacancies(const StripeRecord& record) const {
-  std::vector<unsigned> nodes;
-  for (unsigned node = 0; node < record.fragments.size(); ++node) {
-    if (!staying.contains(record.fragments[node].holder)) nodes.push_back(node);
-  }
-  return nodes;
+  return nodes_where(record, [this](MemberId holder) { return !staying.contains(holder); });
+}
+
+std::vector<unsigned> Roster::departures(const StripeRecord& record) const {
+  return nodes_where(record, [this](MemberId holder) { return leaving.contains(holder); });
+}
+
+std::size_t Roster::takers() const {
+  const auto is_online = [this](MemberId member) { return online.contains(member); };
+  return online.size() - static_cast<std::size_t>(std::ranges::count_if(leaving, is_online));
+}
+
+std::size_t Roster::takers(const StripeRecord& record) const {
+  const auto could_take = [this](MemberId holder) {
+    return online.contains(holder) && !leaving.contains(holder);
+  };
+  return subtract_or_zero(takers(), nodes_where(record, could_take).size());
+}
+
+int Roster::spare(const StripeRecord& record) const {
+  const auto counts = [this](MemberId holder) {
+    return online.contains(holder) && !doubted.contains(holder);
+  };
+  return static_cast<int>(nodes_where(record, counts).size()) - static_cast<int>(record.coding.code.k);
+}
+
+Coding Roster::wanted_coding(const StripeRecord& record) const {
+  return record.holds_catalog()
+             ? catalog_coding(full.losses(), staying.size() - leaving.size(), record.length)
+             : coding_for_length(full, record.length);
 }
 
 void Tally::count(const StripeRecord& record, const Roster& roster, bool add) {
   const auto adjust = [add](std::uint64_t& total, std::uint64_t by) {
     total = add ? total + by : total - by;
   };
+  const auto enter = [&](std::map<int, std::uint64_t>& stripes, int key) {
+    adjust(stripes[key], 1);
+    if (stripes[key] == 0) stripes.erase(key);
+  };
   const std::uint64_t size = record.coding.fragment_size();
-  int spare = -static_cast<int>(record.coding.code.k);
-  for (const MemberId holder : record.holders()) {
-    adjust(bytes_by_holder[holder], size);
-    if (roster.online.contains(holder)) ++spare;
-  }
+  for (const MemberId holder : record.holders()) adjust(bytes_by_holder[holder], size);
   adjust(most_on_one, size);
-  adjust(stripes_by_spare[spare], 1);
-  if (stripes_by_spare[spare] == 0) stripes_by_spare.erase(spare);
+  enter(stripes_by_spare, roster.spare(record));
+  enter(stripes_by_losses, static_cast<int>(record.coding.losses()));
+
+  const std::size_t vacancies = roster.vacancies(record).size();
+  const std::size_t takers = roster.takers(record);
   // A catalog stripe may have been given more copies than there are members now.
-  const std::size_t held = record.fragments.size() - roster.vacancies(record).size();
-  if (held < std::min(record.fragments.size(), roster.staying.size())) adjust(vacant_bytes, size);
+  const std::size_t wanted = std::min(record.fragments.size(), roster.staying.size() - roster.leaving.size());
+  if (record.fragments.size() - vacancies < wanted) adjust(vacant_bytes, size);
+  adjust(fillable_bytes, std::min(vacancies, takers) * size);
+  if (record.holds_catalog()) return;
+  adjust(owed_bytes, std::min(vacancies + roster.departures(record).size(), takers) * size);
+  enter(data_stripes_by_width, static_cast<int>(record.coding.code.n));
+  if (record.coding.code != roster.wanted_coding(record).code) adjust(bytes_to_recode, record.length);
+}
+
+std::uint64_t Tally::held_by(MemberId member) const {
+  const auto found = bytes_by_holder.find(member);
+  return found == bytes_by_holder.end() ? 0 : found->second;
 }
 
 void Census::use_roster(const Roster& roster) {

@@ -24,7 +24,7 @@ void Coding::write_to(WireWriter& writer) const {
   writer.number(symbol_size / kBlockSize);
 }
 
-Coding Coding::read_from(WireReader& reader, std::uint64_t largest_body) {
+Coding Coding::read_from(WireReader& reader, std::uint64_t largest_body, std::uint64_t largest_coded) {
   Coding coding;
   coding.code.kind = static_cast<codec::CodeKind>(reader.byte());
   coding.code.n = reader.number<unsigned>(codec::kMaxNodes);
@@ -32,7 +32,7 @@ Coding Coding::read_from(WireReader& reader, std::uint64_t largest_body) {
   coding.code.d = reader.number<unsigned>(codec::kMaxNodes);
   coding.symbol_size = reader.number(largest_body / kBlockSize) * kBlockSize;
   reader.require(coding.symbol_size > 0 && codec::validate(coding.code) &&
-                 coding.body_size() <= largest_body);
+                 coding.body_size() <= largest_body && coding.coded_size() <= largest_coded);
   return reader.ok() ? coding : Coding{{codec::CodeKind::mirror, 1, 1, 1}, kBlockSize};
 }
 

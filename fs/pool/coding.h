@@ -25,8 +25,8 @@ struct Coding {
   [[nodiscard]] std::uint64_t coded_size() const { return body_size() * code.n; }
 
   void write_to(WireWriter& writer) const;
-  // A fault unless the code is valid and a body is at most `largest_body`.
-  static Coding read_from(WireReader& reader, std::uint64_t largest_body);
+  // A fault unless the code is valid, a body is at most `largest_body` and all are at most `largest_coded`.
+  static Coding read_from(WireReader& reader, std::uint64_t largest_body, std::uint64_t largest_coded);
 
   friend bool operator==(const Coding&, const Coding&) = default;
 };

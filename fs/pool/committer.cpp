@@ -14,20 +14,49 @@ constexpr std::uint64_t kMostWrittenAhead = 1 * kMiB;
 
 }  // namespace
 
-Committer::Committer(PoolCore& core, const Root& root) : core_(core), draft_(root), published_(root) {}
+Committer::Committer(PoolCore& core, const Root& root)
+    : core_(core), sent_(root), draft_(root), published_(root) {}
 
 Root Committer::root() const {
   const std::scoped_lock lock(published_mutex_);
   return published_;
 }
 
-void Committer::claim(EpochNumber epoch, bool quorum_waived) {
+Root Committer::newest_root() {
   const std::scoped_lock lock(mutex_);
+  return sent_;
+}
+
+void Committer::claim(EpochNumber epoch) {
+  const std::scoped_lock lock(mutex_);
+  write_claim(epoch);
+}
+
+void Committer::write_claim(EpochNumber epoch) {
   std::vector<MemberId> targets;
   for (const Members::Link& link : core_.members.online()) targets.push_back(link.id);
-  write_root_slots(core_.members, targets, draft_, epoch);
+  write_root_slots(core_.members, targets, sent_, epoch);
   draft_.stamp = {epoch, 0, core_.environment.random()};
-  draft_.quorum_waived = quorum_waived;
+  journal_is_current_ = false;
+  core_.store.start_epoch(epoch);
+}
+
+bool Committer::readmit(const std::function<std::optional<EpochNumber>(const Root&)>& admit) {
+  const std::scoped_lock lock(mutex_);
+  const std::optional<EpochNumber> claimed = admit(sent_);
+  if (!claimed) return false;
+  write_claim(std::max(*claimed, draft_.stamp.epoch).next());
+  return true;
+}
+
+Status Committer::change_coding(const Coding& full) {
+  const std::scoped_lock lock(mutex_);
+  std::unique_lock pool_lock(core_.mutex);
+  RCFS_TRY(core_.filler.drain(pool_lock));
+  core_.set_full(full);
+  core_.recoding = true;
+  journal_is_current_ = false;
+  return {};
 }
 
 Status Committer::introduce(Member& member) {
@@ -56,6 +85,13 @@ Status Committer::commit(Depth depth) {
   Status outcome = try_commit(depth);
   const std::scoped_lock published(published_mutex_);
   return last_outcome_ = std::move(outcome);
+}
+
+Status Committer::commit_all_due() {
+  std::unique_lock lock(core_.mutex);
+  const bool frees_stripes = core_.ledger.has_emptied();
+  lock.unlock();
+  return commit(frees_stripes || wants_checkpoint() ? Depth::checkpoint : Depth::frame);
 }
 
 Status Committer::last_outcome() const {
@@ -87,6 +123,7 @@ Result<Committer::Cut> Committer::take_cut() {
   RCFS_TRY(core_.filler.drain(lock));
   RCFS_TRY(core_.ledger.close_books(core_.filler.next().stripe,
                                     [this](const StripeRecord& record) { core_.reclaimer.retire(record); }));
+  core_.reclaimer.cut();
   return Cut{&core_.records.freeze(), core_.filler.take_for_journal(/*all=*/false),
              core_.filler.take_for_journal(/*all=*/true), core_.transactions};
 }
@@ -97,9 +134,9 @@ bool Committer::append_frame(const Cut& cut) {
     return false;
   const EncodedFrame frame = journal_->encode(*cut.changes, cut.new_payload);
   const std::uint64_t size = journal_->size() + frame.bytes.size();
-  if (size > journal_limit(core_.full)) return false;
-  const std::uint64_t needed = checkpoint_reserve(core_.full, core_.catalog_bytes()) + frame.bytes.size() +
-                               std::min(size, kMostWrittenAhead);
+  if (size > journal_limit(core_.full())) return false;
+  const std::uint64_t needed =
+      core_.checkpoint_reserve() + frame.bytes.size() + std::min(size, kMostWrittenAhead);
   const auto is_short = [needed](const Members::Room& room) {
     return room.journal_bytes > 0 && room.available < needed;
   };
@@ -116,7 +153,7 @@ Status Committer::checkpoint(const Cut& cut, Depth depth) {
   const std::uint64_t file_changes = core_.files->changes();
   for (const StripeRecord& table : core_.files->take_obsolete()) reclaimer.cover(objects_of(table));
   const std::string image = encode_catalog_image(RCFS_TRY(core_.catalog->capture()));
-  StripeRecord stripe = RCFS_TRY(core_.store.write_mirrored(as_bytes(image), core_.full.losses()));
+  StripeRecord stripe = RCFS_TRY(core_.store.write_mirrored(as_bytes(image)));
   if (draft_.checkpoint) discard(objects_of(*draft_.checkpoint), checkpoint_was_sent_);
   checkpoint_was_sent_ = false;
   draft_.checkpoint = std::move(stripe);
@@ -134,6 +171,7 @@ Status Committer::checkpoint(const Cut& cut, Depth depth) {
     const std::vector<MemberId> targets = draft_next_root(cut.transactions > durable_transactions_);
     if (core_.members.roster_changes() != rooted_roster_changes_) continue;
     checkpoint_was_sent_ = journal_was_sent_ = true;
+    sent_ = draft_;
     rooted = write_root_slots(core_.members, targets, draft_, draft_.stamp.epoch);
   }
   rooted_file_changes_ = file_changes;
@@ -166,8 +204,9 @@ void Committer::end_journal() {
 
 // Each log starts with the open stripe's bytes, so it needs no older log, and its members may be any.
 Status Committer::start_journal(const PayloadRun& open_payload) {
-  JournalLog log{core_.store.next_version(), core_.environment.random(),
-                 core_.members.place(core_.full.losses() + 1, journal_limit(core_.full))};
+  JournalLog log{
+      core_.store.next_version(), core_.environment.random(),
+      core_.store.placer().place_journal(core_.full().losses() + 1, journal_limit(core_.full())).members()};
   if (log.members.empty()) return fail(std::errc::io_error, "no member is left to hold the journal");
   draft_.journal = log;
   journal_.emplace(core_.members, std::move(log));
@@ -179,7 +218,12 @@ Status Committer::start_journal(const PayloadRun& open_payload) {
 // Yields the members that the root includes.
 std::vector<MemberId> Committer::draft_next_root(bool carries_writes) {
   ++draft_.stamp.generation;
+  draft_.full_coding = core_.full();
+  draft_.losses = core_.members.losses();
   draft_.catalog_damaged = core_.catalog_damaged;
+  draft_.quorum_waived = core_.members.quorum_waived();
+  draft_.recoding = core_.recoding;
+  draft_.rebalancing = core_.rebalancing;
   draft_.members.clear();
   absentees_accused_ = true;
   std::vector<MemberId> targets;
@@ -190,6 +234,7 @@ std::vector<MemberId> Committer::draft_next_root(bool carries_writes) {
         targets.push_back(entry.id);
         entry.last_sent = draft_.stamp;
         entry.knows_all_writes = true;
+        entry.time_away = {};
       } else {
         entry.behind = entry.needs_audit = true;
         if (carries_writes) entry.knows_all_writes = false;

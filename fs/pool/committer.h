@@ -23,11 +23,18 @@ class Committer {
 
   // Promises `epoch` to every online member, so that no later open can take the same number. It writes the
   // root that was found, which a stale member thereby gets too.
-  void claim(EpochNumber epoch, bool quorum_waived);
+  void claim(EpochNumber epoch);
+  // Calls `admit`, between two commits, with the newest root. If that puts members online, it yields their
+  // highest claim, and an epoch above that is claimed. Yields whether it did.
+  bool readmit(const std::function<std::optional<EpochNumber>(const Root&)>& admit);
+  // New stripes get this coding from now on, and the next commit is a root that says so.
+  Status change_coding(const Coding& full);
   // Gives the current root and claim to a member that is about to join.
   Status introduce(Member& member);
 
   Status commit(Depth depth);
+  // A checkpoint if there is something for one to record or free, and otherwise a frame.
+  Status commit_all_due();
 
   // Why the last commit failed, if it did.
   [[nodiscard]] Status last_outcome() const;
@@ -37,6 +44,8 @@ class Committer {
 
   // The last root that is on every online member.
   [[nodiscard]] Root root() const;
+  // The last that was sent to any, which is newer after a checkpoint that failed.
+  [[nodiscard]] Root newest_root();
   [[nodiscard]] std::uint64_t journal_size() const { return journal_size_; }
 
   // Calls `look` between two commits, with the number of frames in the journal.
@@ -50,6 +59,7 @@ class Committer {
     std::uint64_t transactions = 0;
   };
 
+  void write_claim(EpochNumber epoch);
   Status try_commit(Depth depth);
   Result<Cut> take_cut();
   bool append_frame(const Cut& cut);
@@ -60,8 +70,9 @@ class Committer {
   std::vector<MemberId> draft_next_root(bool carries_writes);
 
   PoolCore& core_;
-  std::mutex mutex_;  // taken before the pool's lock; guards all but the last two fields
-  Root draft_;        // the newest root that may be on any member
+  std::mutex mutex_;  // taken before the pool's lock; guards all but the last three fields
+  Root sent_;         // the newest root that may be on any member
+  Root draft_;        // the next, as far as it is known
   // Whether a root that names the draft's checkpoint, or its journal, may be on a member.
   bool checkpoint_was_sent_ = true;
   bool journal_was_sent_ = true;

@@ -29,6 +29,7 @@ Status write_first_roots(const std::vector<Member>& formatted, const Coding& ful
   root.pool = PoolId(environment.random());
   root.stamp = {EpochNumber(1), 1, environment.random()};
   root.full_coding = full;
+  root.losses = full.losses();
   std::vector<MemberId> targets;
   for (const Member& member : formatted) {
     targets.push_back(member.entry.id);

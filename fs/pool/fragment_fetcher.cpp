@@ -43,6 +43,11 @@ bool FragmentFetcher::try_harder() {
   return added.any();
 }
 
+void FragmentFetcher::insist_on(codec::NodeSet nodes) {
+  usable_ |= passed_over_ & nodes;
+  passed_over_ &= ~nodes;
+}
+
 // A head follows from its body, so a sound body proves itself by the hash in the record.
 bool FragmentFetcher::restore_head(unsigned node) {
   const Buffer body = Buffer::allocate(record_.coding.body_size());

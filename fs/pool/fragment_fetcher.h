@@ -35,6 +35,8 @@ class FragmentFetcher {
   // Adds the nodes that were passed over: on slow, failed or retired members, or with a damaged head.
   // False if there are none.
   bool try_harder();
+  // Adds those of `nodes` that were passed over.
+  void insist_on(codec::NodeSet nodes);
 
   // Fills pieces of usable nodes, all at once, and returns the parts of them that do not hold verified bytes.
   // A piece that a late read could still land in is given new memory.

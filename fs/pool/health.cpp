@@ -2,7 +2,9 @@
 
 #include <algorithm>
 
+#include "rcfs/fs/pool/balance.h"
 #include "rcfs/fs/pool/pool_core.h"
+#include "rcfs/fs/pool/sizing.h"
 
 namespace rcfs {
 namespace {
@@ -11,8 +13,8 @@ constexpr std::size_t kCensusStep = 1024;
 constexpr std::chrono::milliseconds kProbePatience{1000};
 
 MemberState state_of(const Member& member, const Tally& tally) {
-  if (member.backend == nullptr) return MemberState::missing;
   if (member.failed) return MemberState::failed;
+  if (member.backend == nullptr) return MemberState::missing;
   if (member.entry.rebuilding) return MemberState::rebuilding;
   if (member.rolled_back) return MemberState::stale;
   return member.entry.behind && tally.vacant_bytes > 0 ? MemberState::stale : MemberState::online;
@@ -22,7 +24,7 @@ void warn_of_shared_devices(std::span<const Member> members, unsigned losses,
                             std::vector<std::string>& warnings) {
   std::map<std::string, std::vector<std::string>> by_device;
   for (const Member& member : members) {
-    if (member.online()) by_device[member.device].push_back(member.entry.location);
+    if (member.online()) by_device[member.place.disk].push_back(member.entry.location);
   }
   for (const auto& [device, locations] : by_device) {
     if (locations.size() < 2) continue;
@@ -37,19 +39,17 @@ void warn_of_shared_devices(std::span<const Member> members, unsigned losses,
 
 // Negative if something cannot be read now.
 int spare_members(const PoolCore& core, const Roster& roster, const Tally& tally) {
-  const Root root = core.committer.root();
-  int spare = static_cast<int>(root.full_coding.losses() + roster.online.size()) -
-              static_cast<int>(roster.staying.size());
+  const auto counts = [&](MemberId id) { return roster.online.contains(id) && !roster.doubted.contains(id); };
+  int spare = static_cast<int>(core.members.losses()) - static_cast<int>(roster.staying.size()) +
+              static_cast<int>(std::ranges::count_if(roster.online, counts));
   if (!tally.stripes_by_spare.empty()) spare = std::min(spare, tally.stripes_by_spare.begin()->first);
-  if (root.journal) {
-    const auto copies =
-        std::ranges::count_if(root.journal->members, [&](MemberId id) { return roster.online.contains(id); });
-    const auto whole = std::ranges::count_if(root.journal->members, [&](MemberId id) {
-      return roster.online.contains(id) && !core.short_logs.contains(id);
-    });
+  if (const std::optional<JournalLog> journal = core.committer.root().journal) {
+    const auto copies = std::ranges::count_if(journal->members, counts);
+    const auto whole = std::ranges::count_if(
+        journal->members, [&](MemberId id) { return counts(id) && !core.short_logs.contains(id); });
     spare = std::min({spare, static_cast<int>(copies) - 1, std::max(static_cast<int>(whole) - 1, 0)});
   }
-  return spare;
+  return std::min(spare, std::max(core.tolerance_cap.load(), 0));
 }
 
 // Without the members that hold the root, the others would show an older pool, of which the tally says
@@ -61,15 +61,40 @@ int spare_roots(std::span<const Member> members) {
 
 Result<bool> has_lost_data(PoolCore& core) {
   const std::scoped_lock lock(core.mutex);
-  return core.catalog_damaged || !RCFS_TRY(core.ledger.lost_runs({}, 1)).empty();
+  return core.catalog_damaged || RCFS_TRY(core.ledger.has_lost_runs());
+}
+
+MemberStatus describe_member(const PoolCore& core, const Member& member, const Tally& tally) {
+  MemberStatus status;
+  status.id = member.entry.id;
+  status.path = member.entry.location;
+  status.state = state_of(member, tally);
+  status.used_bytes = tally.held_by(member.entry.id);
+  status.free_bytes = member.online() ? member.available : 0;
+  status.errors = member.entry.errors;
+  status.problem = member.online() && member.suspect ? "a read of it was slow or failed" : member.problem;
+  status.leaving = member.entry.leaving;
+  if (!member.online()) status.spared_in = core.steward.patience_left(member.entry.time_away);
+  return status;
+}
+
+std::uint64_t gain_from_rebalance(const PoolCore& core, const Tally& tally) {
+  const Attendance attendance = core.members.attendance();
+  if (attendance.away() > 0 || attendance.leaving > 0 || tally.bytes_to_recode > 0 || tally.owed_bytes > 0)
+    return 0;
+  return Balance(core.members.rooms(), tally, core.full(),
+                 core.checkpoint_reserve() + journal_limit(core.full()))
+      .gain();
 }
 
 }  // namespace
 
-Result<Tally> tally_stripes(PoolCore& core, const Roster& roster) {
+Result<Tally> tally_stripes(PoolCore& core) {
   Tally tally;
+  Roster roster;
   for (bool done = false; !done;) {
     const std::scoped_lock lock(core.mutex);
+    roster = core.roster();
     core.census.use_roster(roster);
     if (core.census.position() != kNoStripeLimit) {
       const auto records = RCFS_TRY(core.ledger.stripes(core.census.position(), kNoStripeLimit, kCensusStep));
@@ -84,19 +109,40 @@ Result<Tally> tally_stripes(PoolCore& core, const Roster& roster) {
   return tally;
 }
 
+std::optional<JobStatus> unfinished_job(const PoolCore& core, const Tally& tally) {
+  const auto is_being_replaced = [&](const Member& member) {
+    const MemberEntry& entry = member.entry;
+    return member.online() ? entry.rebuilding : entry.retired && !entry.dropped && tally.fillable_bytes > 0;
+  };
+  const std::array<std::pair<JobKind, bool>, 5> jobs{{
+      {JobKind::repair, std::ranges::any_of(core.members.snapshot(), is_being_replaced)},
+      {JobKind::recode, core.recoding},
+      {JobKind::remove, core.members.attendance().leaving > 0},
+      {JobKind::rebalance, core.rebalancing},
+      {JobKind::scrub, core.scrub_unfinished},
+  }};
+  for (const auto& [kind, begun] : jobs) {
+    if (!begun) continue;
+    JobStatus job;
+    job.kind = kind;
+    job.problem = core.board.problem_of(kind);
+    return job;
+  }
+  return std::nullopt;
+}
+
 PoolStatus assess(PoolCore& core) {
   core.members.probe(std::min(kProbePatience, core.members.io_timeout() / 2));
+  const Result<Tally> counted = tally_stripes(core);
+  const Tally tally = counted.value_or(Tally{});
   const std::vector<Member> members = core.members.snapshot();
-  Roster roster = Roster::of(members);
-  for (const Member& member : members) {
-    if (member.rolled_back) roster.online.erase(member.entry.id);
-  }
-  const unsigned losses = core.full.losses();
+  const Roster roster = Roster::of(members, core.full());
+  const unsigned losses = core.members.losses();
 
   PoolStatus status;
   status.id = core.store.pool();
-  status.code = core.full.code;
-  status.fragment_size = core.full.body_size();
+  status.code = core.full().code;
+  status.fragment_size = core.full().body_size();
   status.warnings = core.warnings;
   const Status writable = core.members.check_writable();
   status.writable = core.writable && writable;
@@ -111,19 +157,18 @@ PoolStatus assess(PoolCore& core) {
   }
   warn_of_shared_devices(members, losses, status.warnings);
 
-  const Result<Tally> counted = tally_stripes(core, roster);
   const Result<bool> lost = counted ? has_lost_data(core) : std::unexpected(counted.error());
   if (!lost) status.warnings.push_back(describe(lost.error()));
-  Tally tally = counted.value_or(Tally{});
   bool all_online = true;
   for (const Member& member : members) {
     if (member.entry.retired) continue;
-    const MemberState state = state_of(member, tally);
-    all_online &= state == MemberState::online;
-    status.members.push_back({member.entry.id, member.entry.location, state,
-                              tally.bytes_by_holder[member.entry.id], member.entry.errors, member.problem});
-    if (member.online() && member.suspect) status.members.back().problem = "a read of it was slow or failed";
+    all_online &=
+        status.members.emplace_back(describe_member(core, member, tally)).state == MemberState::online;
   }
+  status.bytes_to_recode = tally.bytes_to_recode;
+  status.gain_from_rebalance = gain_from_rebalance(core, tally);
+  status.job = core.board.running();
+  if (!status.job) status.job = unfinished_job(core, tally);
 
   const int spare = std::min(spare_members(core, roster, tally), spare_roots(members));
   if (!lost || core.journal_lost || attendance_of(members).away() > losses) {

@@ -5,8 +5,12 @@
 
 namespace rcfs {
 
-// Of every stripe, the catalog's included. The first call for a roster reads all the stripe records.
-Result<Tally> tally_stripes(PoolCore& core, const Roster& roster);
+// Of every stripe, the catalog's included. The first call after the roster has changed reads all the stripe
+// records.
+Result<Tally> tally_stripes(PoolCore& core);
+
+// The most urgent of the jobs that were begun and have not ended.
+std::optional<JobStatus> unfinished_job(const PoolCore& core, const Tally& tally);
 
 PoolStatus assess(PoolCore& core);
 

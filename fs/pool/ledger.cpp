@@ -139,6 +139,13 @@ Status Ledger::add(const StripeRecord& record) {
 
 Result<bool> Ledger::replace(const StripeRecord& before, const StripeRecord& after) {
   if (RCFS_TRY(find(before.id)) != before) return false;
+  if (after.coding != before.coding) {
+    const ledger::Use old_use = RCFS_TRY(use_of(before.id));
+    ledger::Use use = old_use;
+    use.coded = after.coding.coded_size();
+    store_use(after.id, old_use, use);
+    totals_.coded += use.coded - old_use.coded;
+  }
   records_.put(key(Table::stripe, {after.id.value}), ledger::encode(after));
   observer_(&before, &after);
   return true;
@@ -152,6 +159,7 @@ Result<bool> Ledger::set_lost_runs(StripeId id, std::span<const Location> runs) 
     records_.erase(name);
   } else {
     records_.put(name, value);
+    may_have_lost_runs_ = true;
   }
   return true;
 }
@@ -167,6 +175,11 @@ Result<std::vector<Location>> Ledger::lost_runs(StripeId after, std::size_t most
   };
   RCFS_TRY(records_.scan(key(Table::lost, {after.value + 1}), ledger::limit(Table::lost), visit));
   return found;
+}
+
+Result<bool> Ledger::has_lost_runs() {
+  if (may_have_lost_runs_) may_have_lost_runs_ = !RCFS_TRY(lost_runs({}, 1)).empty();
+  return may_have_lost_runs_;
 }
 
 Status Ledger::close_books(StripeId open_stripe, const std::function<void(const StripeRecord&)>& retire) {

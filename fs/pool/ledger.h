@@ -19,7 +19,8 @@ class Ledger {
 
   Status load();
   [[nodiscard]] const ledger::Totals& totals() const { return totals_; }
-  // Coded bytes as the payload that would fill them.
+  void recode(const Coding& full) { full_ = full; }
+  // Coded bytes as the payload that would fill them in new stripes.
   [[nodiscard]] std::uint64_t as_payload(std::uint64_t coded) const;
 
   // Keep the count of live bytes in step with a transaction.
@@ -39,12 +40,15 @@ class Ledger {
 
   // Enters a stripe that has become durable.
   Status add(const StripeRecord& record);
-  // Notes new holders. False if the stripe is no longer as `before` describes it.
+  // Notes new holders, or a new writing of the same payload. False if the stripe is no longer as `before`
+  // describes it.
   Result<bool> replace(const StripeRecord& before, const StripeRecord& after);
 
   // Yields whether that changed anything.
   Result<bool> set_lost_runs(StripeId id, std::span<const Location> runs);
   Result<std::vector<Location>> lost_runs(StripeId after, std::size_t most);
+  // Once it has found none, it reads nothing until some are set.
+  Result<bool> has_lost_runs();
 
   // Brings the records up to date for a commit. Stripes with no live bytes are struck out and passed to
   // `retire`.
@@ -56,11 +60,12 @@ class Ledger {
   void store_use(StripeId id, const ledger::Use& before, ledger::Use after);
 
   Records& records_;
-  const Coding full_;
+  Coding full_;
   Observer observer_;
   ledger::Totals totals_;
   ledger::Totals stored_totals_;
   std::uint64_t live_before_ = 0;
+  bool may_have_lost_runs_ = true;
   std::set<StripeId> emptied_;  // perhaps: an undone transaction leaves its entries here
 };
 

@@ -5,7 +5,7 @@
 namespace rcfs::ledger {
 namespace {
 
-constexpr std::uint64_t kLargestStripe = kLargestDataBody * codec::kMaxNodes;
+constexpr std::uint64_t kLargestStripe = kLargestCodedData;
 // Leaves room to add without overflow.
 constexpr std::uint64_t kLargestCount = std::uint64_t{1} << 62U;
 

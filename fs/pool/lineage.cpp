@@ -3,7 +3,6 @@
 #include <algorithm>
 
 namespace rcfs {
-namespace {
 
 bool is_ancestor(const RootSlot& theirs, const Root& ours) {
   const Stamp& stamp = theirs.root.stamp;
@@ -15,8 +14,6 @@ bool is_ancestor(const RootSlot& theirs, const Root& ours) {
            theirs.claimed <= member.last_sent.epoch;
   });
 }
-
-}  // namespace
 
 bool has_writes_unknown_to(const RootSlot& theirs, const Root& ours) {
   if (is_ancestor(theirs, ours)) return false;

@@ -8,6 +8,9 @@
 
 namespace rcfs {
 
+// Whether `theirs` is `ours`, or an earlier root of its history.
+bool is_ancestor(const RootSlot& theirs, const Root& ours);
+
 // Whether the history that `theirs` ends accepted writes that the one ending in `ours` has not seen.
 bool has_writes_unknown_to(const RootSlot& theirs, const Root& ours);
 

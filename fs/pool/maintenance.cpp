@@ -12,10 +12,13 @@ namespace rcfs {
 namespace {
 
 constexpr unsigned kRoundsAfterFailedAudit = 1000;
+constexpr std::chrono::milliseconds kBeat{1000};
+constexpr std::chrono::milliseconds kLongestWatchPeriod{2000};
+constexpr unsigned kQuietBeatsBeforeSettling = 2;
 
 }  // namespace
 
-Maintenance::Maintenance(PoolCore& core) : core_(core), aside_("rcfs-tend", 3) {}
+Maintenance::Maintenance(PoolCore& core) : core_(core), aside_("rcfs-tend", 4) {}
 
 void Maintenance::start(std::chrono::milliseconds commit_interval) {
   timer_ = std::thread(&Maintenance::run, this, commit_interval);
@@ -40,26 +43,56 @@ void Maintenance::hurry() {
 void Maintenance::run(std::chrono::milliseconds commit_interval) {
   // The commit itself takes time, and must end within the interval.
   const auto period = std::max(commit_interval * 4 / 5, std::chrono::milliseconds(1));
-  auto due = std::chrono::steady_clock::now() + period;
-  run_aside(healing_, &Maintenance::heal);
+  const Deadline started = std::chrono::steady_clock::now();
+  Deadline commit_due = started + period;
+  Deadline watch_due = started;
+  Deadline beat_due = started + kBeat;
   while (true) {
     {
       std::unique_lock lock(mutex_);
-      woken_.wait_until(lock, due, [this] { return stopping_ || hurried_; });
+      woken_.wait_until(lock, std::min({commit_due, watch_due, beat_due}),
+                        [this] { return stopping_ || hurried_; });
     }
     if (stopping_) return;
-    hurried_ = false;
-    const auto now = std::chrono::steady_clock::now();
-    if (now < due) {
-      report(core_.committer.commit(Committer::Depth::frame));
-      continue;
+    const Deadline now = std::chrono::steady_clock::now();
+    const auto is_due = [now](Deadline& due, std::chrono::milliseconds again) {
+      if (now < due) return false;
+      due = now + again;
+      return true;
+    };
+    if (is_due(watch_due, std::min(period, kLongestWatchPeriod))) {
+      run_aside(watching_, &Maintenance::watch_members);
+      run_aside(healing_, &Maintenance::heal);
     }
-    due = now + period;
-    run_aside(watching_, &Maintenance::watch_members);
-    run_aside(healing_, &Maintenance::heal);
+    const bool hurried = hurried_.exchange(false);
+    if (is_due(commit_due, period)) {
+      report(commit());
+      run_aside(freeing_, &Maintenance::free_stripes);
+    } else if (hurried) {
+      report(core_.committer.commit(Committer::Depth::frame));
+    }
+    if (is_due(beat_due, kBeat) && core_.writable) follow_up();
+  }
+}
+
+// Once changes have stopped, what they left to do is done at once, so that the disks can sleep soon after.
+void Maintenance::follow_up() {
+  const bool idle = std::exchange(transactions_, core_.transactions) == core_.transactions;
+  if (idle && core_.committer.last_outcome() && core_.members.check_writable() &&
+      core_.committer.wants_checkpoint()) {
     report(commit());
     run_aside(freeing_, &Maintenance::free_stripes);
   }
+  const std::uint64_t writes = core_.members.writes();
+  quiet_beats_ =
+      std::exchange(writes_, writes) == writes ? std::min(quiet_beats_, kQuietBeatsBeforeSettling) + 1 : 0;
+  if (quiet_beats_ == kQuietBeatsBeforeSettling) run_aside(settling_, &Maintenance::settle);
+}
+
+// Nothing depends on it, so it fails no member.
+Status Maintenance::settle() {
+  for (const Members::Link& link : core_.members.online()) std::ignore = link.backend->settle();
+  return {};
 }
 
 void Maintenance::run_aside(std::atomic<bool>& busy, Status (Maintenance::*step)()) {
@@ -84,57 +117,50 @@ Status Maintenance::run_round() {
   return free_stripes();
 }
 
-Status Maintenance::commit() {
-  if (!core_.writable) return {};
-  bool frees_stripes = false;
-  {
-    const std::scoped_lock lock(core_.mutex);
-    frees_stripes = core_.ledger.has_emptied();
-  }
-  const bool deep = frees_stripes || core_.committer.wants_checkpoint();
-  return core_.committer.commit(deep ? Committer::Depth::checkpoint : Committer::Depth::frame);
-}
+Status Maintenance::commit() { return core_.writable ? core_.committer.commit_all_due() : Status{}; }
 
 Status Maintenance::free_stripes() {
   core_.free_released();
   return {};
 }
 
-// One bad sector does not fail a member. It fails when not even its roots can be read.
 Status Maintenance::watch_members() {
   Members& members = core_.members;
-  std::vector<Members::Link> suspects = members.online();
-  std::erase_if(suspects, [](const Members::Link& link) { return link.reach != Reach::suspect; });
-  std::vector<std::shared_ptr<Backend>> backends;
-  backends.reserve(suspects.size());
-  for (const Members::Link& link : suspects) backends.push_back(link.backend);
-  const std::vector<SlotPair> pairs = read_root_slots(backends, members.io_timeout());
-  for (std::size_t i = 0; i < suspects.size(); ++i) {
-    const auto answers = [](const Result<RootSlot>& slot) {
-      return slot || slot.error().code == std::errc::bad_message;
-    };
-    if (std::ranges::any_of(pairs[i].slots, answers)) {
-      members.update(suspects[i].id, [](Member& member) { member.suspect = false; });
-    } else {
-      members.fail(suspects[i].id, pairs[i].slots[0].error());
-    }
+  {
+    std::vector<Members::Link> suspects = members.online();
+    std::erase_if(suspects, [](const Members::Link& link) { return link.reach != Reach::suspect; });
+    examine_members(members, suspects);
   }
   members.probe(members.io_timeout());
-  return {};
+  const std::unique_lock membership(core_.membership_mutex, std::try_to_lock);
+  if (!membership || !core_.writable) return {};
+  RCFS_TRY(core_.homecoming.look({.only = core_.unaided ? std::nullopt : std::optional(kNoMember)}));
+  return core_.steward.count_absences(/*may_retire=*/core_.unaided);
 }
 
 Status Maintenance::heal() {
+  const auto go_on = [this] { return !stopping_; };
+  const Status healed = heal_and_audit();
+  if (core_.unaided) RCFS_TRY(core_.steward.run_due_jobs(go_on));
+  return healed;
+}
+
+Status Maintenance::heal_and_audit() {
   const std::unique_lock job(core_.job_mutex, std::try_to_lock);
   if (!job || !core_.writable || !core_.members.check_writable()) return {};
-  const auto go_on = [this] { return !stopping_; };
+  const auto go_on = [this] { return !stopping_ && core_.board.idle(); };
   RCFS_TRY(heal_damage_met(core_, go_on));
   if (rounds_until_audit_ > 0) {
     --rounds_until_audit_;
     return {};
   }
-  const Result<std::uint64_t> audited = audit_members(core_, AuditScope::marked_members, go_on);
-  if (!audited) rounds_until_audit_ = kRoundsAfterFailedAudit;
-  RCFS_TRY(audited);
+  const Result<std::uint64_t> lacking = audit_members(core_, AuditScope::marked_members, [&]() -> Status {
+    if (go_on()) return {};
+    return fail(std::errc::operation_canceled);
+  });
+  if (!lacking && lacking.error().code != std::errc::operation_canceled)
+    rounds_until_audit_ = kRoundsAfterFailedAudit;
+  if (RCFS_TRY(lacking) > 0) core_.steward.wake();
   return {};
 }
 

@@ -1,4 +1,4 @@
-// What a pool does unasked: commit on a timer, watch its members, and heal.
+// What a pool does unasked: commit on a timer, watch its members, heal, and run the jobs that are due.
 #pragma once
 
 #include <atomic>
@@ -33,9 +33,13 @@ class Maintenance {
   void run_aside(std::atomic<bool>& busy, Status (Maintenance::*step)());
   void report(const Status& outcome);
 
+  void follow_up();
+
   Status commit();
   Status watch_members();
+  Status settle();
   Status heal();
+  Status heal_and_audit();
   Status free_stripes();
 
   PoolCore& core_;
@@ -46,6 +50,11 @@ class Maintenance {
   std::atomic<bool> watching_ = false;
   std::atomic<bool> healing_ = false;
   std::atomic<bool> freeing_ = false;
+  std::atomic<bool> settling_ = false;
+  // What the timer saw at its last beat.
+  std::uint64_t transactions_ = 0;
+  std::uint64_t writes_ = 0;
+  unsigned quiet_beats_ = 0;
   std::string last_reported_;
   // After an audit fails, this many rounds pass before the next, so that a bad disk is not listed without
   // pause.

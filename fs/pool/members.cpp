@@ -4,6 +4,7 @@
 #include <map>
 
 #include "rcfs/base/log.h"
+#include "rcfs/fs/pool/hash.h"
 
 namespace rcfs {
 namespace {
@@ -24,11 +25,20 @@ MemberId id_of(const Member& member) { return member.entry.id; }
 
 }  // namespace
 
+void Member::attach(std::shared_ptr<Backend> found, Survey survey) {
+  backend = std::move(found);
+  entry.location = survey.canonical_location;
+  place = std::move(survey);
+}
+
+DiskId disk_of(const Survey& place) { return DiskId(hash_bytes(as_bytes(place.disk))); }
+
 Attendance attendance_of(std::span<const Member> members) {
   Attendance attendance;
   for (const Member& member : members) {
     if (member.entry.retired) continue;
     ++attendance.total;
+    if (member.entry.leaving) ++attendance.leaving;
     if (member.online()) {
       ++attendance.online;
     } else {
@@ -40,7 +50,7 @@ Attendance attendance_of(std::span<const Member> members) {
 }
 
 Members::Members(std::vector<Member> members, unsigned losses, std::chrono::milliseconds io_timeout)
-    : losses_(losses), io_timeout_(io_timeout), members_(std::move(members)) {
+    : losses_(losses), wanted_losses_(losses), io_timeout_(io_timeout), members_(std::move(members)) {
   note_change();
 }
 
@@ -50,16 +60,23 @@ Member* Members::find(MemberId id) {
 }
 
 void Members::note_change() {
-  std::vector<MemberId> roster;
-  std::size_t total = 0;
+  decltype(roster_) roster;
+  std::size_t online = 0;
   for (const Member& member : members_) {
-    if (!member.entry.retired) ++total;
-    if (member.online()) roster.push_back(member.entry.id);
+    if (!member.entry.retired) roster.emplace_back(member.entry.id, member.online(), member.entry.leaving);
+    if (member.online()) ++online;
   }
-  writable_ = total - roster.size() <= losses_ && (quorum_waived_ || 2 * roster.size() >= total);
+  writable_ = roster.size() - online <= losses_ && (quorum_waived_ || 2 * online >= roster.size());
   if (roster != roster_) ++roster_changes_;
   roster_ = std::move(roster);
   ++room_changes_;
+}
+
+void Members::set_losses(unsigned assured, unsigned wanted) {
+  const std::scoped_lock lock(mutex_);
+  losses_ = assured;
+  wanted_losses_ = wanted;
+  note_change();
 }
 
 Members::Link Members::link(MemberId id) const {
@@ -81,7 +98,9 @@ std::vector<Members::Room> Members::rooms() const {
   const std::scoped_lock lock(mutex_);
   std::vector<Room> rooms;
   for (const Member& member : members_) {
-    if (member.online()) rooms.push_back({member.available, member.journal_bytes});
+    if (!member.online() || member.entry.leaving) continue;
+    rooms.push_back({member.entry.id, disk_of(member.place), member.available, member.journal_bytes,
+                     member.entry.rebuilding, member.entry.behind});
   }
   return rooms;
 }
@@ -89,6 +108,11 @@ std::vector<Members::Room> Members::rooms() const {
 std::vector<Member> Members::snapshot() const {
   const std::scoped_lock lock(mutex_);
   return members_;
+}
+
+Attendance Members::attendance() const {
+  const std::scoped_lock lock(mutex_);
+  return attendance_of(members_);
 }
 
 std::string Members::location(MemberId id) const {
@@ -109,26 +133,8 @@ void Members::update(MemberId id, const std::function<void(Member&)>& change) {
   note_change();
 }
 
-std::vector<MemberId> Members::place(std::size_t count, std::uint64_t bytes,
-                                     std::span<const MemberId> taken) const {
-  const std::scoped_lock lock(mutex_);
-  std::vector<const Member*> chosen;
-  for (const Member& member : members_) {
-    if (member.online() && std::ranges::find(taken, member.entry.id) == taken.end())
-      chosen.push_back(&member);
-  }
-  std::ranges::sort(chosen, std::greater{}, [bytes](const Member* member) {
-    return std::tuple(member->entry.rebuilding && member->available >= bytes, member->available, member);
-  });
-  chosen.resize(std::min(count, chosen.size()));
-  std::ranges::sort(chosen);
-  std::vector<MemberId> ids;
-  ids.reserve(chosen.size());
-  for (const Member* member : chosen) ids.push_back(member->entry.id);
-  return ids;
-}
-
 void Members::wrote(MemberId id, std::uint64_t bytes, const Status& outcome, bool to_journal) {
+  note_write();
   if (!outcome && outcome.error().code != std::errc::no_space_on_device) return fail(id, outcome.error());
   const std::scoped_lock lock(mutex_);
   Member* member = find(id);
@@ -157,7 +163,7 @@ void Members::probe(std::chrono::milliseconds patience) {
   std::map<std::string, std::uint64_t> sharers;
   std::vector<Pending<Space>> probes;
   for (const Member& member : before) {
-    ++sharers[member.device];
+    ++sharers[member.place.device];
     probes.push_back(member.backend->probe());
   }
   const Deadline until = std::chrono::steady_clock::now() + patience;
@@ -166,7 +172,7 @@ void Members::probe(std::chrono::milliseconds patience) {
     if (space) {
       update(before[i].entry.id, [&](Member& member) {
         // What was written since the probe began may be missing from its answer.
-        member.available = subtract_or_zero(space->available / sharers[before[i].device],
+        member.available = subtract_or_zero(space->available / sharers[before[i].place.device],
                                             member.charged - before[i].charged);
       });
     } else if (space.error().code != std::errc::timed_out || patience >= io_timeout_) {
@@ -183,11 +189,11 @@ void Members::waive_quorum() {
 
 Status Members::check_writable() const {
   if (writable_) return {};
-  const Attendance attendance = attendance_of(snapshot());
+  const Attendance present = attendance();
   return rcfs::fail(std::errc::io_error,
                     "writes have stopped, since {} of {} members are out of reach: {}. What was synced is "
-                    "safe; bring them back and mount again",
-                    attendance.away(), attendance.total, attendance.absentees);
+                    "safe; bring them back",
+                    present.away(), present.total, present.absentees);
 }
 
 }  // namespace rcfs

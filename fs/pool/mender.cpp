@@ -4,47 +4,56 @@
 
 #include "rcfs/base/log.h"
 #include "rcfs/fs/pool/pool_core.h"
+#include "rcfs/fs/pool/rewriter.h"
 #include "rcfs/fs/pool/sizing.h"
 #include "rcfs/fs/pool/stripe_reader.h"
 
 namespace rcfs {
 namespace {
 
-// Where each fragment that is still to be written should go, by node.
-std::map<unsigned, MemberId> choose_targets(const Members& members, const StripeRecord& record,
-                                            codec::NodeSet damaged) {
-  const Roster roster = Roster::of(members.snapshot());
-  std::map<unsigned, MemberId> targets;
+// Where the fragments that are still to be written go.
+struct Targets {
+  std::map<unsigned, MemberId> by_node;
+  std::vector<Booking> bookings;
+  bool some_lack_room = false;
+};
+
+Targets choose_targets(PoolCore& core, const StripeRecord& record, const Remedy& remedy,
+                       codec::NodeSet damaged, codec::NodeSet tried) {
+  const Roster roster = core.roster();
+  const std::uint64_t size = record.coding.fragment_size();
+  // A data fragment must leave its member the room for a checkpoint, or the pool could not even delete.
+  const std::uint64_t keep = record.holds_catalog() ? 0 : core.checkpoint_reserve();
+  Targets targets;
+  std::vector<unsigned> homeless = roster.vacancies(record);
+  if (remedy.evacuate) std::ranges::copy(roster.departures(record), std::back_inserter(homeless));
+  std::erase_if(homeless, [&](unsigned node) { return tried[node]; });
+  std::vector<MemberId> holders = record.holders();
+  const Booking& booking =
+      targets.bookings.emplace_back(core.store.placer().place_beside(homeless.size(), size, holders, keep));
+  for (std::size_t i = 0; i < booking.members().size(); ++i) {
+    targets.by_node.emplace(homeless[i], holders.emplace_back(booking.members()[i]));
+  }
+  targets.some_lack_room = booking.members().size() < std::min(homeless.size(), roster.takers(record));
+
+  for (const auto& [node, member] : remedy.moves) {
+    if (tried[node] || targets.by_node.contains(node) || std::ranges::count(holders, member) > 0) continue;
+    if (targets.bookings.emplace_back(core.store.placer().place_on(member, size, keep)).members().empty()) {
+      targets.some_lack_room |= roster.online.contains(member);
+    } else {
+      targets.by_node.emplace(node, holders.emplace_back(member));
+    }
+  }
   for (unsigned node = 0; node < record.fragments.size(); ++node) {
     const MemberId holder = record.fragments[node].holder;
-    if (damaged[node] && roster.online.contains(holder)) targets.emplace(node, holder);
+    if (damaged[node] && !tried[node] && roster.online.contains(holder))
+      targets.by_node.emplace(node, holder);
   }
-  const std::vector<unsigned> vacancies = roster.vacancies(record);
-  const std::vector<MemberId> takers =
-      members.place(vacancies.size(), record.coding.fragment_size(), record.holders());
-  for (std::size_t i = 0; i < takers.size(); ++i) targets.emplace(vacancies[i], takers[i]);
   return targets;
 }
 
-// A data fragment that is new to a member must leave it the room for a checkpoint, or the pool could not even
-// delete. Yields whether any target was dropped for that.
-bool drop_full_targets(PoolCore& core, const StripeRecord& record, std::map<unsigned, MemberId>& targets) {
-  if (record.holds_catalog() || targets.empty()) return false;
-  const std::uint64_t reserve = checkpoint_reserve(core.full, core.catalog_bytes());
-  std::size_t dropped = 0;
-  for (const Member& member : core.members.snapshot()) {
-    const std::uint64_t kept = member.entry.behind ? reserve_when_catching_up(reserve) : reserve;
-    if (member.available + member.journal_bytes >= kept + record.coding.fragment_size()) continue;
-    dropped += std::erase_if(targets, [&](const auto& target) {
-      return target.second == member.entry.id && record.fragments[target.first].holder != member.entry.id;
-    });
-  }
-  return dropped > 0;
-}
-
 // Too few holders are here to decode it, and those that are only away would make up the number.
-bool awaits_members(const Members& members, const StripeRecord& record) {
-  const Roster roster = Roster::of(members.snapshot());
+bool awaits_members(const Roster& roster, const StripeRecord& record) {
   const auto count_in = [&](const std::set<MemberId>& set) {
     return std::ranges::count_if(record.holders(), [&](MemberId id) { return set.contains(id); });
   };
@@ -53,7 +62,19 @@ bool awaits_members(const Members& members, const StripeRecord& record) {
 
 // Fragments that went to new members are of no use if the stripe was freed meanwhile.
 Status commit_holders(PoolCore& core, const StripeRecord& before, const StripeRecord& after) {
-  if (before == after || RCFS_TRY(record_holders(core, before, after))) return {};
+  if (before == after) return {};
+  if (before.holds_catalog()) {
+    core.files->update_stripe(after);
+    return {};
+  }
+  std::unique_lock lock(core.mutex);
+  if (RCFS_TRY(core.ledger.replace(before, after))) {
+    ++core.transactions;
+    core.reclaimer.reprieve(after);
+    core.reclaimer.retire_moved(before, after);
+    return {};
+  }
+  lock.unlock();
   std::vector<StoredObject> strays = objects_of(after);
   std::erase_if(strays,
                 [&](const StoredObject& object) { return before.expects(object.member, object.name); });
@@ -71,34 +92,92 @@ Status record_loss(PoolCore& core, const StripeRecord& record, std::span<const L
   return {};
 }
 
-std::optional<StripeRecord> find_table(PoolCore& core, Version version) {
-  const std::vector<StripeRecord> tables = core.files->stripes();
-  const auto found = std::ranges::find(tables, version, &StripeRecord::version);
-  if (found == tables.end()) return std::nullopt;
-  return *found;
+// Yields the record with its new holders.
+StripeRecord write_fragments(PoolCore& core, const StripeRecord& record, const Remedy& remedy,
+                             StripeReader& reader, Mending& mending) {
+  StripeRecord mended = record;
+  codec::NodeSet tried;
+  // Rebuilding may meet more damage, so this goes on until nothing new turns up.
+  while (!mending.out_of_space) {
+    const Targets targets = choose_targets(core, mended, remedy, reader.damaged(), tried);
+    mending.out_of_space = targets.some_lack_room && targets.by_node.empty();
+    if (targets.by_node.empty()) break;
+    codec::NodeSet nodes;
+    for (const auto& [node, target] : targets.by_node) nodes.set(node);
+    tried |= nodes;
+    Result<std::vector<FragmentImage>> images = reader.rebuild(nodes);
+    if (!images) {
+      log_event(Severity::error, describe(images.error()));
+      mending.beyond_repair = true;
+      break;
+    }
+    std::vector<StripeStore::FragmentWrite> writes;
+    writes.reserve(nodes.count());
+    for (const auto& [node, target] : targets.by_node)
+      writes.push_back({node, target, std::move((*images)[writes.size()])});
+    const codec::NodeSet stored = core.store.put(mended, std::move(writes), mending.out_of_space);
+    mending.written |= stored;
+    mending.copied |= stored & reader.readable() & ~reader.damaged();
+  }
+  return mended;
+}
+
+Result<Mending> mend_pinned(PoolCore& core, const StripeRecord& record, const Remedy& remedy) {
+  const auto manner = remedy.verify ? StripeReader::Manner::thorough : StripeReader::Manner::patient;
+  StripeReader reader = RCFS_TRY(StripeReader::open(core.store, record, manner));
+  Mending mending;
+  const bool rewritten = remedy.rewrite && RCFS_TRY(rewrite_stripe(core, record, reader, mending));
+  StripeRecord mended = record;
+  // A stripe that could not be rewritten still gets its protection back, and its losses are entered.
+  const bool lacked_room = std::exchange(mending.out_of_space, false);
+  const bool verify = !rewritten && (remedy.verify || (remedy.rewrite && reader.damaged().any()));
+  if (verify) reader.verify_all();
+  if (!rewritten) mended = write_fragments(core, record, remedy, reader, mending);
+  mending.out_of_space |= lacked_room;
+  mending.damaged = reader.damaged();
+  mending.bytes_read = reader.bytes_read();
+
+  RCFS_TRY(commit_holders(core, record, mended));
+  // With too many members out of reach, nothing can be said of what is lost.
+  RCFS_TRY(core.members.check_writable());
+  if (!rewritten && awaits_members(core.roster(), mended)) {
+    mending.beyond_repair = false;
+  } else if (rewritten || mending.beyond_repair || mending.written.any() || verify) {
+    RCFS_TRY(record_loss(core, record, reader.lost_runs()));
+  }
+  return mending;
 }
 
 Status heal(PoolCore& core, StripeId id, Version version) {
-  std::shared_ptr<const void> keep;
+  std::shared_ptr<const void> hold;
   std::optional<StripeRecord> record;
   if (id == StripeId{}) {
-    keep = core.catalog->hold_tables();
-    record = find_table(core, version);
+    hold = core.catalog->hold_tables();
+    record = core.files->stripe_of(version);
   } else {
     const std::scoped_lock lock(core.mutex);
     record = RCFS_TRY(core.ledger.find(id));
-    if (record) keep = std::make_shared<StripePin>(core.reclaimer, *record);
   }
   if (!record) return {};
-  const Mending mending = RCFS_TRY(mend_stripe(core, *record, Diligence::verify));
+  Remedy remedy;
+  remedy.verify = true;
+  const Mending mending = RCFS_TRY(mend_stripe(core, *record, remedy));
   if (mending.written.any()) {
     log_event(Severity::notice,
               fmt::format("rewrote {} fragments of stripe {}", mending.written.count(), id.value));
   }
+  if (mending.out_of_space)
+    return fail(std::errc::no_space_on_device, "no member has room for a rebuilt fragment");
   return {};
 }
 
 }  // namespace
+
+std::uint64_t Mending::total_read() const {
+  std::uint64_t total = 0;
+  for (const auto& [member, bytes] : bytes_read) total += bytes;
+  return total;
+}
 
 Result<bool> record_holders(PoolCore& core, const StripeRecord& before, const StripeRecord& after) {
   if (before.holds_catalog()) {
@@ -111,57 +190,23 @@ Result<bool> record_holders(PoolCore& core, const StripeRecord& before, const St
   return true;
 }
 
-Result<Mending> mend_stripe(PoolCore& core, const StripeRecord& record, Diligence diligence) {
-  const auto manner =
-      diligence == Diligence::verify ? StripeReader::Manner::thorough : StripeReader::Manner::patient;
-  StripeReader reader = RCFS_TRY(StripeReader::open(core.store, record, manner));
-  if (diligence == Diligence::verify) reader.verify_all();
-
-  Mending mending;
-  StripeRecord mended = record;
-  codec::NodeSet tried;
-  bool out_of_space = false;
-  // Rebuilding may meet more damage, so this goes on until nothing new turns up.
-  while (!out_of_space) {
-    std::map<unsigned, MemberId> targets = choose_targets(core.members, mended, reader.damaged());
-    std::erase_if(targets, [&](const auto& target) { return tried[target.first]; });
-    const bool some_are_full = drop_full_targets(core, mended, targets);
-    out_of_space = some_are_full && targets.empty();
-    if (targets.empty()) break;
-    codec::NodeSet nodes;
-    for (const auto& [node, target] : targets) nodes.set(node);
-    tried |= nodes;
-    Result<std::vector<FragmentImage>> images = reader.rebuild(nodes);
-    if (!images) {
-      log_event(Severity::error, describe(images.error()));
-      mending.beyond_repair = true;
-      break;
-    }
-    std::vector<StripeStore::FragmentWrite> writes;
-    writes.reserve(targets.size());
-    for (const auto& [node, target] : targets)
-      writes.push_back({node, target, std::move((*images)[writes.size()])});
-    mending.written |= core.store.put(mended, std::move(writes), out_of_space);
+Result<Mending> mend_stripe(PoolCore& core, const StripeRecord& record, const Remedy& remedy) {
+  if (record.holds_catalog()) return mend_pinned(core, record, remedy);
+  const std::shared_ptr<void> hold = core.reclaimer.hold(record.id);
+  {
+    const std::scoped_lock lock(core.mutex);
+    if (RCFS_TRY(core.ledger.find(record.id)) != record) return Mending{};
   }
-  mending.damaged = reader.damaged();
-  mending.bytes_read = reader.bytes_read();
-
-  RCFS_TRY(commit_holders(core, record, mended));
-  // With too many members out of reach, nothing can be said of what is lost.
-  RCFS_TRY(core.members.check_writable());
-  if (awaits_members(core.members, mended)) {
-    mending.beyond_repair = false;
-  } else if (mending.beyond_repair || mending.written.any() || diligence == Diligence::verify) {
-    RCFS_TRY(record_loss(core, record, reader.lost_runs()));
-  }
-  if (out_of_space) return fail(std::errc::no_space_on_device, "no member has room for a rebuilt fragment");
-  return mending;
+  return mend_pinned(core, record, remedy);
 }
 
 Status heal_damage_met(PoolCore& core, const std::function<bool()>& go_on) {
   for (const auto& [id, version] : core.store.take_damaged()) {
-    if (!go_on()) break;
-    RCFS_TRY(heal(core, id, version));
+    if (go_on()) {
+      RCFS_TRY(heal(core, id, version));
+    } else {
+      core.store.note_damaged({id, version});
+    }
   }
   return {};
 }

@@ -1,6 +1,7 @@
 #include "rcfs/fs/pool/newcomer.h"
 
 #include <algorithm>
+#include <thread>
 
 #include "rcfs/base/log.h"
 
@@ -16,9 +17,7 @@ Result<Member> format_member(const Candidate& candidate, std::span<const Member>
     unformat_members({&member, 1}, environment);
     return std::unexpected(survey.error());
   }
-  member.entry.location = survey->canonical_location;
-  member.device = survey->device;
-  member.identity = survey->identity;
+  member.attach(candidate.backend, *survey);
   const auto is_taken = [&](const Member& other) { return other.entry.id == member.entry.id; };
   while (member.entry.id == kNoMember || std::ranges::any_of(others, is_taken)) {
     member.entry.id = MemberId(static_cast<std::uint32_t>(environment.random()));
@@ -32,6 +31,14 @@ void unformat_members(std::span<const Member> members, const Environment& enviro
       log_event(Severity::warning, fmt::format("could not be emptied again: {}", describe(undone.error())));
     }
   }
+}
+
+std::function<bool()> brief_wait(const Environment& environment) {
+  return [left = environment.threads ? 100 : 0]() mutable {
+    if (left-- <= 0) return false;
+    std::this_thread::sleep_for(std::chrono::milliseconds(20));
+    return true;
+  };
 }
 
 Status lock_backend(Backend& backend, Access access, const std::function<bool()>& wait,

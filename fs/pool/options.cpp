@@ -43,4 +43,19 @@ Result<codec::CodeSpec> choose_code(const CodeChoice& choice, std::size_t backen
   return spec;
 }
 
+Result<codec::CodeSpec> revise_code(const codec::CodeSpec& current, const CodeChoice& choice,
+                                    std::size_t backends) {
+  using codec::CodeKind;
+  CodeChoice whole = choice;
+  const CodeKind kind = *(whole.kind = choice.kind.value_or(current.kind));
+  const unsigned n = *(whole.n = choice.n.value_or(current.n));
+  if (!choice.k && kind != CodeKind::mirror && current.kind != CodeKind::mirror) {
+    const unsigned keeping_losses = n > current.n - current.k ? n - (current.n - current.k) : 1;
+    whole.k = std::min(current.k, keeping_losses);
+  }
+  const bool d_still_serves = kind == current.kind && n == current.n && whole.k == current.k;
+  if (!choice.d && d_still_serves) whole.d = current.d;
+  return choose_code(whole, backends);
+}
+
 }  // namespace rcfs

@@ -42,7 +42,7 @@ struct CodeChoice {
 Result<codec::CodeSpec> choose_code(const CodeChoice& choice, std::size_t backends);
 
 // For a recode: what is left unset stays as in `current`, except that a smaller n keeps n-k, and that d
-// follows a new kind or n.
+// follows a new kind, n or k. A mirror that becomes another kind gets the k of a new pool.
 Result<codec::CodeSpec> revise_code(const codec::CodeSpec& current, const CodeChoice& choice,
                                     std::size_t backends);
 

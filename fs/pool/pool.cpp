@@ -1,11 +1,12 @@
 #include "rcfs/fs/pool/pool.h"
 
 #include "rcfs/base/log.h"
+#include "rcfs/fs/pool/change_plan.h"
 #include "rcfs/fs/pool/health.h"
+#include "rcfs/fs/pool/job_runner.h"
 #include "rcfs/fs/pool/mender.h"
 #include "rcfs/fs/pool/pool_core.h"
 #include "rcfs/fs/pool/recovery.h"
-#include "rcfs/fs/pool/repair.h"
 #include "rcfs/fs/pool/scrub.h"
 #include "rcfs/fs/pool/sizing.h"
 
@@ -21,11 +22,6 @@ Result<T> as_callers_error(Result<T> result) {
     result.error() = {std::errc::io_error, describe(result.error())};
   }
   return result;
-}
-
-Status require_writable(const PoolCore& core) {
-  if (core.writable) return {};
-  return fail(std::errc::read_only_file_system, "the pool is open read-only");
 }
 
 // Gives back all the room that needs no cleaning, and makes the figures exact.
@@ -44,13 +40,6 @@ Status gather_room(PoolCore& core, Purpose purpose) {
   return {};
 }
 
-// Status counts the fragments that a job has rebuilt, so their records must be durable however the job ends.
-void keep_work_done(PoolCore& core) {
-  const Status kept =
-      core.committer.commit(core.committer.wants_checkpoint() ? Depth::checkpoint : Depth::frame);
-  if (!kept) log_event(Severity::warning, describe(kept.error()));
-}
-
 }  // namespace
 
 Result<std::unique_ptr<Pool>> Pool::open(const std::vector<std::string>& locations,
@@ -67,6 +56,7 @@ Pool::~Pool() = default;
 
 Status Pool::close() {
   PoolCore& core = *core_;
+  core.board.close();
   core.maintenance.stop();
   core.cache.settle();
   if (!core.writable) return {};
@@ -84,7 +74,7 @@ Status Pool::close() {
   const bool frees_stripes = core.ledger.has_emptied();
   lock.unlock();
   // The last root tells the next open that no data stripe is left over, so they go before it.
-  if (frees_stripes || core.reclaimer.coded_bytes() > 0) RCFS_TRY(core.committer.commit(Depth::checkpoint));
+  if (frees_stripes || !core.reclaimer.all_released()) RCFS_TRY(core.committer.commit(Depth::checkpoint));
   core.free_released();
   return core.committer.commit(Depth::last);
 }
@@ -95,13 +85,13 @@ bool Pool::writable() const { return core_->writable; }
 
 const Environment& Pool::environment() const { return core_->environment; }
 
-std::uint64_t Pool::stripe_capacity() const { return core_->full.capacity(); }
+std::uint64_t Pool::stripe_capacity() const { return core_->full().capacity(); }
 
 View Pool::view() { return View(*core_); }
 
 Result<Transaction> Pool::begin(Purpose purpose, std::uint64_t payload_bytes) {
   PoolCore& core = *core_;
-  RCFS_TRY(require_writable(core));
+  if (!core.writable) return fail(std::errc::read_only_file_system, "the pool is open read-only");
   // Changes that cannot become durable are refused, except those that may make the room which is lacking.
   if (const Status last = core.committer.last_outcome();
       !last && (purpose != Purpose::shrink || last.error().code != std::errc::no_space_on_device)) {
@@ -111,7 +101,7 @@ Result<Transaction> Pool::begin(Purpose purpose, std::uint64_t payload_bytes) {
   std::unique_lock lock(core.mutex);
   while (true) {
     RCFS_TRY(core.members.check_writable());
-    if (core.records.uncommitted_bytes() > uncommitted_limit(core.full)) {
+    if (core.records.uncommitted_bytes() > uncommitted_limit(core.full())) {
       ++core.transactions;  // so that the commit is not taken for done
       lock.unlock();
       RCFS_TRY(sync());
@@ -134,6 +124,7 @@ Result<Transaction> Pool::begin(Purpose purpose, std::uint64_t payload_bytes) {
 }
 
 Status Pool::sync() {
+  const Traffic::Request request(core_->store.traffic());
   return core_->writable ? as_callers_error(core_->committer.commit(Depth::frame)) : Status{};
 }
 
@@ -191,18 +182,44 @@ Status Pool::for_each_live_stripe(const std::function<Status(StripeId, std::uint
 }
 
 Result<JobReport> Pool::repair(const RepairOptions& options) {
-  if (!options.dry_run) RCFS_TRY(require_writable(*core_));
-  Result<JobReport> report = repair_pool(*core_, options);
-  if (!report && !options.dry_run) keep_work_done(*core_);
+  JobRequest request{JobKind::repair, static_cast<const JobOptions&>(options),
+                     [&] { return plan_repair(*core_, options); }, options.look_in,
+                     options.onto.size() + (options.spare ? 1 : 0)};
+  request.places.insert(request.places.end(), options.onto.begin(), options.onto.end());
+  return run_job(*core_, request);
+}
+
+Result<JobReport> Pool::add(const std::vector<std::string>& locations, const JobOptions& options) {
+  return run_job(*core_,
+                 {JobKind::add, options, [&] { return plan_addition(*core_, locations); }, locations, 0});
+}
+
+Result<JobReport> Pool::remove(const std::vector<std::string>& members, const JobOptions& options) {
+  return run_job(
+      *core_, {JobKind::remove, options, [&] { return plan_removal(*core_, members); }, {}, members.size()});
+}
+
+Result<JobReport> Pool::rebalance(const JobOptions& options) {
+  return run_job(*core_, {JobKind::rebalance, options, [&] { return plan_rebalance(*core_); }, {}, 0});
+}
+
+Result<JobReport> Pool::recode(const CodeChoice& choice, const JobOptions& options) {
+  return run_job(*core_, {JobKind::recode, options, [&] { return plan_recode(*core_, choice); }, {}, 0});
+}
+
+Result<ScrubReport> Pool::scrub(const ProgressHandler& progress, std::uint64_t rate_limit) {
+  ScrubReport report;
+  RCFS_TRY(run_on_board(*core_, JobKind::scrub, JobBoard::Starter::command, progress,
+                        [&](const Tick& tick) -> Status {
+                          report = RCFS_TRY(scrub_pool(*core_, rate_limit, tick));
+                          return {};
+                        }));
   return report;
 }
 
-Result<ScrubReport> Pool::scrub(const ProgressHandler& progress) {
-  RCFS_TRY(require_writable(*core_));
-  Result<ScrubReport> report = scrub_pool(*core_, progress);
-  if (!report) keep_work_done(*core_);
-  return report;
-}
+Result<std::optional<JobKind>> Pool::cancel() { return cancel_jobs(*core_); }
+
+void Pool::stop_jobs() { core_->board.close(); }
 
 Status Pool::maintain() { return core_->maintenance.run_round(); }
 

@@ -1,12 +1,17 @@
-// The parts of an open pool, for the files of this layer. Locks are taken in the order: job_mutex, the
-// committer's, mutex, and then any other.
+// The parts of an open pool, for the files of this layer. Locks are taken in the order: job_mutex,
+// membership_mutex, the committer's, mutex, and then any other.
 #pragma once
+
+#include <climits>
 
 #include "rcfs/fs/pool/census.h"
 #include "rcfs/fs/pool/committer.h"
+#include "rcfs/fs/pool/homecoming.h"
+#include "rcfs/fs/pool/job_board.h"
 #include "rcfs/fs/pool/maintenance.h"
 #include "rcfs/fs/pool/read_cache.h"
 #include "rcfs/fs/pool/space_budget.h"
+#include "rcfs/fs/pool/steward.h"
 #include "rcfs/fs/pool/stripe_filler.h"
 
 namespace rcfs {
@@ -18,13 +23,21 @@ struct PoolCore {
   ~PoolCore();
 
   [[nodiscard]] std::uint64_t catalog_bytes() const { return files->table_bytes(); }
+  // The coding of new stripes. It changes under the committer's lock and the pool's together.
+  [[nodiscard]] Coding full() const;
+  void set_full(const Coding& full);
+  [[nodiscard]] Roster roster() const { return Roster::of(members.snapshot(), full()); }
+  [[nodiscard]] std::uint64_t checkpoint_reserve() const;
 
   // Removes the data stripes that checkpoints have released. That can take long, so no commit waits for it.
   void free_released();
 
   const Environment environment;
-  const Coding full;
   const bool writable;
+  const bool unaided;
+  const std::string mountpoint;
+  mutable std::mutex coding_mutex;
+  Coding coding;  // use `full`
 
   // Set while the pool is being opened.
   std::vector<std::string> warnings;
@@ -33,7 +46,13 @@ struct PoolCore {
 
   // Damaged root slots that opening the pool has written over, for the next scrub to report.
   std::atomic<std::uint64_t> slots_mended = 0;
+  std::atomic<bool> scrub_unfinished = false;
+  // These go into the next root.
   std::atomic<bool> catalog_damaged = false;
+  std::atomic<bool> recoding = false;
+  std::atomic<bool> rebalancing = false;
+  // The records of what a job has rebuilt may not be durable yet, so status claims no more than this.
+  std::atomic<int> tolerance_cap = INT_MAX;
 
   Members members;
   StripeStore store;
@@ -52,7 +71,11 @@ struct PoolCore {
 
   Committer committer;
   ReadCache cache;
-  std::mutex job_mutex;  // held by whatever mends or audits
+  std::mutex job_mutex;         // held by whatever mends or audits
+  std::mutex membership_mutex;  // held from the planning of a change of members until its root
+  JobBoard board;
+  Homecoming homecoming;
+  Steward steward;
   Maintenance maintenance;
 };
 

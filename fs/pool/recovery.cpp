@@ -17,8 +17,6 @@ bool asks_to_write(Mode mode) {
   return mode == Mode::write_if_quorate || mode == Mode::write || mode == Mode::write_degraded;
 }
 
-bool has_majority(const Attendance& attendance) { return 2 * attendance.online > attendance.total; }
-
 // Yields whether the pool may be written.
 Result<bool> judge_attendance(const Attendance& attendance, unsigned losses, Mode mode,
                               std::vector<std::string>& warnings) {
@@ -31,7 +29,7 @@ Result<bool> judge_attendance(const Attendance& attendance, unsigned losses, Mod
         "what is left",
         count, losses, attendance.absentees);
   }
-  if (has_majority(attendance) || mode == Mode::write_degraded) return asks_to_write(mode);
+  if (attendance.has_majority() || mode == Mode::write_degraded) return asks_to_write(mode);
   if (mode == Mode::write) {
     return fail(
         std::errc::no_such_device,
@@ -62,7 +60,7 @@ Status replay(PoolCore& core, const JournalLog& log, Mode mode) {
   std::uint64_t frames = 0;
   bool last_changes_stripes = false;
   const Status replayed =
-      replay_journal(core.members, log, journal_limit(core.full), [&](const Frame& frame) -> Status {
+      replay_journal(core.members, log, journal_limit(core.full()), [&](const Frame& frame) -> Status {
         ++frames;
         last_changes_stripes = changes_stripes(frame);
         RCFS_TRY(core.filler.replay(frame.payload));
@@ -71,7 +69,7 @@ Status replay(PoolCore& core, const JournalLog& log, Mode mode) {
   // A crash may have left the last frame on some copies only, and the stripes before it may be weaker.
   for (const MemberId member : log.members) {
     if (core.writable || !last_changes_stripes) break;
-    if (count_frames(core.members, log, member, journal_limit(core.full)) != frames)
+    if (count_frames(core.members, log, member, journal_limit(core.full())) != frames)
       core.short_logs.insert(member);
   }
   if (replayed) return {};
@@ -91,15 +89,16 @@ Status load(PoolCore& core, const Root& root, const OpenOptions& options) {
   if (root.checkpoint) {
     const CatalogImage image = RCFS_TRY(read_checkpoint(core.store, *root.checkpoint));
     if (image.small_files.empty()) return fail(std::errc::bad_message, "malformed checkpoint");
-    core.files = std::make_unique<CatalogFiles>(core.store, core.full.losses(), image);
+    core.files = std::make_unique<CatalogFiles>(core.store, image);
   }
   core.catalog = RCFS_TRY(Catalog::open(*core.files, {.writable = core.writable,
                                                       .compact_in_step = !core.environment.threads,
                                                       .cache_bytes = catalog_cache_share(options.cache_bytes),
-                                                      .table_bytes = core.full.body_size()}));
+                                                      .table_bytes = core.full().body_size()}));
   core.records.attach(*core.catalog);
   if (root.journal) RCFS_TRY(replay(core, *root.journal, options.mode));
   RCFS_TRY(core.ledger.load());
+  core.scrub_unfinished = RCFS_TRY(core.records.get(ledger::key(ledger::Table::scrub))).has_value();
   core.filler.resume(core.ledger.totals().open_stripe);
   return {};
 }
@@ -122,19 +121,18 @@ Status start_epoch(PoolCore& core, const Assembly& assembly, Mode mode) {
     }
   });
   const EpochNumber epoch = assembly.highest_claim.next();
-  core.committer.claim(epoch, waived);
-  const Attendance attendance = attendance_of(core.members.snapshot());
-  if (!waived && !has_majority(attendance)) {
+  core.committer.claim(epoch);
+  const Attendance attendance = core.members.attendance();
+  if (!waived && !attendance.has_majority()) {
     return fail(std::errc::io_error, "too few members could be written: {}", attendance.absentees);
   }
-  core.store.start_epoch(epoch);
   core.files->set_writable(true);
   core.slots_mended = assembly.damaged_slots;
   RCFS_TRY(core.committer.commit(Committer::Depth::checkpoint));
   if (!any_rolled_back) return {};
   // The claim has hidden the rollback from later opens, so the records must learn of it now.
   const std::scoped_lock job(core.job_mutex);
-  RCFS_TRY(audit_members(core, AuditScope::marked_members, [] { return true; }));
+  RCFS_TRY(audit_members(core, AuditScope::marked_members, [] { return Status{}; }));
   return core.committer.commit(Committer::Depth::checkpoint);
 }
 
@@ -144,11 +142,12 @@ Result<std::unique_ptr<PoolCore>> recover_pool(const std::vector<std::string>& l
                                                const OpenOptions& options, const Environment& environment) {
   const Access access = asks_to_write(options.mode) ? Access::read_write : Access::read_only;
   Assembly assembly = RCFS_TRY(assemble(locations, access, options, environment));
-  const bool writable = RCFS_TRY(judge_attendance(
-      attendance_of(assembly.members), assembly.root.full_coding.losses(), options.mode, assembly.warnings));
+  const bool writable = RCFS_TRY(judge_attendance(attendance_of(assembly.members), assembly.root.losses,
+                                                  options.mode, assembly.warnings));
   auto core =
       std::make_unique<PoolCore>(assembly.root, std::move(assembly.members), writable, options, environment);
   core->warnings = std::move(assembly.warnings);
+  for (const std::string& place : assembly.places) core->homecoming.watch(place);
   core->members.probe(environment.io_timeout);
   if (Status loaded = load(*core, assembly.root, options); !loaded) {
     if (options.mode != Mode::inspect) return std::unexpected(loaded.error());

@@ -16,7 +16,25 @@ constexpr std::uint64_t kEnvelopeSize = kPrefixSize + 8;
 
 constexpr std::array kMemberFlags{&MemberEntry::knows_all_writes, &MemberEntry::behind,
                                   &MemberEntry::needs_audit,      &MemberEntry::rebuilding,
-                                  &MemberEntry::retired,          &MemberEntry::dropped};
+                                  &MemberEntry::retired,          &MemberEntry::dropped,
+                                  &MemberEntry::leaving};
+constexpr std::array kRootFlags{&Root::catalog_damaged, &Root::quorum_waived, &Root::recoding,
+                                &Root::rebalancing};
+
+template <typename T, std::size_t N>
+void write_flags(WireWriter& writer, const T& owner, const std::array<bool T::*, N>& fields) {
+  std::uint64_t flags = 0;
+  for (std::size_t bit = 0; bit < N; ++bit) {
+    if (owner.*fields[bit]) flags |= 1U << bit;
+  }
+  writer.number(flags);
+}
+
+template <typename T, std::size_t N>
+void read_flags(WireReader& reader, T& owner, const std::array<bool T::*, N>& fields) {
+  const std::uint64_t flags = reader.number((1U << N) - 1);
+  for (std::size_t bit = 0; bit < N; ++bit) owner.*fields[bit] = (flags >> bit & 1U) != 0;
+}
 
 void write_stamp(WireWriter& writer, const Stamp& stamp) {
   writer.number(stamp.epoch.value).number(stamp.generation).word(stamp.nonce);
@@ -35,11 +53,8 @@ MemberId read_member_id(WireReader& reader) {
 void write_member(WireWriter& writer, const MemberEntry& member) {
   writer.number(member.id.value).text(member.location).number(member.errors);
   write_stamp(writer, member.last_sent);
-  std::uint64_t flags = 0;
-  for (std::size_t bit = 0; bit < kMemberFlags.size(); ++bit) {
-    if (member.*kMemberFlags[bit]) flags |= 1U << bit;
-  }
-  writer.number(flags);
+  writer.number(static_cast<std::uint64_t>(member.time_away.count()));
+  write_flags(writer, member, kMemberFlags);
 }
 
 MemberEntry read_member(WireReader& reader) {
@@ -49,9 +64,9 @@ MemberEntry read_member(WireReader& reader) {
   reader.require(member.location.size() <= kLongestLocation);
   member.errors = reader.number();
   member.last_sent = read_stamp(reader);
-  const std::uint64_t flags = reader.number((1U << kMemberFlags.size()) - 1);
-  for (std::size_t bit = 0; bit < kMemberFlags.size(); ++bit)
-    member.*kMemberFlags[bit] = (flags >> bit & 1U) != 0;
+  constexpr std::uint64_t kCentury = std::uint64_t{100} * 366 * 86'400'000;
+  member.time_away = std::chrono::milliseconds(std::min(reader.number(), kCentury));
+  read_flags(reader, member, kMemberFlags);
   return member;
 }
 
@@ -59,7 +74,8 @@ void write_root(WireWriter& writer, const Root& root) {
   writer.word(root.pool.value);
   write_stamp(writer, root.stamp);
   root.full_coding.write_to(writer);
-  writer.number(root.catalog_damaged ? 1 : 0).number(root.quorum_waived ? 1 : 0).number(root.members.size());
+  write_flags(writer.number(root.losses), root, kRootFlags);
+  writer.number(root.members.size());
   for (const MemberEntry& member : root.members) write_member(writer, member);
   writer.number(root.checkpoint ? 1 : 0);
   if (root.checkpoint) root.checkpoint->write_to(writer);
@@ -74,9 +90,9 @@ Root read_root(WireReader& reader) {
   Root root;
   root.pool = PoolId(reader.word());
   root.stamp = read_stamp(reader);
-  root.full_coding = Coding::read_from(reader, kLargestDataBody);
-  root.catalog_damaged = reader.number(1) == 1;
-  root.quorum_waived = reader.number(1) == 1;
+  root.full_coding = Coding::read_from(reader, kLargestBody, kLargestCodedData);
+  root.losses = reader.number<unsigned>(root.full_coding.losses());
+  read_flags(reader, root, kRootFlags);
   // Each member may have a retired one beside it.
   for (std::uint64_t left = reader.number(2 * kMaxMembers + kMostDroppedMembers); left > 0 && reader.ok();
        --left) {
@@ -84,8 +100,9 @@ Root read_root(WireReader& reader) {
     reader.require(root.find(member.id) == nullptr && (member.retired || !member.dropped));
     root.members.push_back(std::move(member));
   }
-  const auto active = std::ranges::count(root.members, false, &MemberEntry::retired);
-  reader.require(std::cmp_greater_equal(active, root.full_coding.code.n) && root.full_coding.losses() > 0);
+  const auto active = std::ranges::count_if(
+      root.members, [](const MemberEntry& member) { return !member.retired && !member.leaving; });
+  reader.require(std::cmp_greater_equal(active, root.full_coding.code.n) && root.losses > 0);
   if (reader.number(1) == 1) {
     root.checkpoint = StripeRecord::read_from(reader);
     reader.require(root.checkpoint->holds_catalog());

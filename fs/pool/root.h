@@ -1,6 +1,7 @@
 // The root: the one commit point of a checkpoint, kept in two alternating slots on every member.
 #pragma once
 
+#include <chrono>
 #include <optional>
 #include <string>
 #include <vector>
@@ -43,6 +44,9 @@ struct MemberEntry {
   Stamp last_sent;
   // No write has been accepted while it was away. A root clears this before the first such write counts.
   bool knows_all_writes = true;
+  // For how long the pool has been open without it, since it was last there.
+  std::chrono::milliseconds time_away{};
+  bool leaving = false;      // being removed: it counts, and is given no more fragments
   bool behind = false;       // has been away, or lost fragments, since the last whole repair
   bool needs_audit = false;  // may hold objects that nothing names, or lack some that are named
   bool rebuilding = false;   // a replacement that is not yet full
@@ -62,6 +66,11 @@ struct Root {
   PoolId pool;
   Stamp stamp;
   Coding full_coding;
+  // What every stripe is built to survive. Less than the coding's while a recode that raises it is
+  // unfinished.
+  unsigned losses = 0;
+  bool recoding = false;         // these two jobs have been asked for, and neither finished nor cancelled
+  bool rebalancing = false;      //
   bool catalog_damaged = false;  // a table was found beyond mending, and no scrub has passed it since
   bool quorum_waived = false;    // this epoch may write with half the members or more away
   std::vector<MemberEntry> members;

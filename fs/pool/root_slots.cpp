@@ -41,6 +41,17 @@ unsigned SlotPair::damaged() const {
   }));
 }
 
+bool SlotPair::answered() const {
+  return std::ranges::any_of(slots, [](const Result<RootSlot>& slot) {
+    return slot || slot.error().code == std::errc::bad_message;
+  });
+}
+
+bool SlotPair::timed_out() const {
+  return std::ranges::any_of(
+      slots, [](const Result<RootSlot>& slot) { return !slot && slot.error().code == std::errc::timed_out; });
+}
+
 std::vector<SlotPair> read_root_slots(std::span<const std::shared_ptr<Backend>> backends,
                                       std::chrono::milliseconds timeout) {
   std::vector<SlotRead> reads;
@@ -57,6 +68,20 @@ std::vector<SlotPair> read_root_slots(std::span<const std::shared_ptr<Backend>> 
     }
   }
   return pairs;
+}
+
+void examine_members(Members& members, std::span<const Members::Link> links) {
+  std::vector<std::shared_ptr<Backend>> backends;
+  backends.reserve(links.size());
+  for (const Members::Link& link : links) backends.push_back(link.backend);
+  const std::vector<SlotPair> pairs = read_root_slots(backends, members.io_timeout());
+  for (std::size_t i = 0; i < links.size(); ++i) {
+    if (pairs[i].answered()) {
+      members.update(links[i].id, [](Member& member) { member.suspect = false; });
+    } else {
+      members.fail(links[i].id, pairs[i].slots[0].error());
+    }
+  }
 }
 
 std::uint16_t take_next_slot(Member& member, RootSlot& slot) {
@@ -81,9 +106,11 @@ bool write_root_slots(Members& members, std::span<const MemberId> targets, const
       backend = member.backend;
       index = take_next_slot(member, slot);
     });
-    RCFS_CHECK(backend != nullptr);
-    writes.push_back(start_slot_write(*backend, index, slot));
+    writes.push_back(backend != nullptr
+                         ? start_slot_write(*backend, index, slot)
+                         : Pending<void>::finished(fail(std::errc::io_error, "it is out of reach")));
   }
+  members.note_write();
   const Deadline deadline = members.deadline();
   bool all = true;
   for (std::size_t i = 0; i < targets.size(); ++i) {

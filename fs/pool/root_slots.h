@@ -14,11 +14,18 @@ struct SlotPair {
   [[nodiscard]] std::optional<std::uint16_t> current() const;
   // Slots that exist and cannot be read.
   [[nodiscard]] unsigned damaged() const;
+  // Whether the disk gave the bytes of either slot, sound or not.
+  [[nodiscard]] bool answered() const;
+  [[nodiscard]] bool timed_out() const;
 };
 
 // Reads both slots of each backend, all at once.
 std::vector<SlotPair> read_root_slots(std::span<const std::shared_ptr<Backend>> backends,
                                       std::chrono::milliseconds timeout);
+
+// Fails those of these members whose roots cannot be read, and clears the others of suspicion. One bad sector
+// thus fails no member.
+void examine_members(Members& members, std::span<const Members::Link> links);
 
 // Addresses `slot` to the member, and yields the index of its older slot, which counts as written from now
 // on.

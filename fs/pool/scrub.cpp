@@ -1,7 +1,6 @@
 #include "rcfs/fs/pool/scrub.h"
 
 #include <algorithm>
-#include <numeric>
 
 #include "rcfs/base/log.h"
 #include "rcfs/fs/pool/audit.h"
@@ -15,14 +14,10 @@
 namespace rcfs {
 namespace {
 
-std::uint64_t total_of(const std::map<MemberId, std::uint64_t>& bytes_read) {
-  return std::accumulate(bytes_read.begin(), bytes_read.end(), std::uint64_t{0},
-                         [](std::uint64_t sum, const auto& entry) { return sum + entry.second; });
-}
-
 class Scrub {
  public:
-  Scrub(PoolCore& core, const ProgressHandler& progress) : core_(core), progress_(progress) {}
+  Scrub(PoolCore& core, std::uint64_t rate_limit, const Tick& tick)
+      : core_(core), tick_(tick), throttle_(core.store.traffic(), rate_limit, Throttle::Clock::now()) {}
 
   Result<ScrubReport> run() {
     RCFS_TRY(load_position());
@@ -35,12 +30,13 @@ class Scrub {
     report.errors_found += unfilled_;
     RCFS_TRY(scrub_commit_records());
     const StripeWalk walk{
-        [](const StripeRecord&) { return Diligence::verify; },
-        [this](const StripeRecord& record, const Mending& mending) { return count(record, mending); }};
-    RCFS_TRY(walk_catalog_stripes(core_, walk));
+        [](const StripeRecord&) { return Remedy{.verify = true, .moves = {}}; },
+        [this](const StripeRecord& record, const Mending& mending) { return count(record, mending); },
+        [this] { return go_on(); }};
+    RCFS_TRY(walk_catalog_stripes(core_, throttle_, walk));
     core_.catalog_damaged = tables_beyond_repair_ > 0;
-    RCFS_TRY(walk_data_stripes(core_, position_.checked_up_to.next(), walk));
-    store_position(/*finished=*/true);
+    RCFS_TRY(walk_data_stripes(core_, throttle_, position_.checked_up_to.next(), walk));
+    forget_scrub_position(core_);
     RCFS_TRY(core_.committer.commit(Committer::Depth::checkpoint));
     return report;
   }
@@ -51,23 +47,20 @@ class Scrub {
     if (const auto value = RCFS_TRY(core_.records.get(ledger::key(ledger::Table::scrub)))) {
       position_ = RCFS_TRY(ledger::decode_scrub_position(*value));
     }
-    total_bytes_ = core_.ledger.totals().coded + core_.catalog_bytes() * (core_.full.losses() + 2);
+    total_bytes_ = core_.ledger.totals().coded + core_.catalog_bytes() * (core_.full().losses() + 2);
     return {};
   }
 
-  void store_position(bool finished) {
+  void store_position() {
     const std::scoped_lock lock(core_.mutex);
-    if (finished) {
-      core_.records.erase(ledger::key(ledger::Table::scrub));
-    } else {
-      core_.records.put(ledger::key(ledger::Table::scrub), ledger::encode(position_));
-    }
+    core_.records.put(ledger::key(ledger::Table::scrub), ledger::encode(position_));
+    core_.scrub_unfinished = true;
     ++core_.transactions;
   }
 
-  [[nodiscard]] bool go_on() const {
+  [[nodiscard]] Status go_on() const {
     const std::uint64_t done = position_.so_far.bytes_checked;
-    return !progress_ || progress_({done, std::max(done, total_bytes_)});
+    return tick_({done, std::max(done, total_bytes_)});
   }
 
   Status count(const StripeRecord& record, const Mending& mending) {
@@ -76,16 +69,15 @@ class Scrub {
     const std::uint64_t filled =
         std::min<std::uint64_t>(unfilled_, (mending.written & ~mending.damaged).count());
     unfilled_ -= filled;
-    report.bytes_checked += total_of(mending.bytes_read);
+    report.bytes_checked += mending.total_read();
     report.errors_found += mending.damaged.count();
     report.errors_mended += (mending.written & mending.damaged).count() + filled;
     if (record.holds_catalog() && mending.beyond_repair) ++tables_beyond_repair_;
-    if (!record.holds_catalog()) {
+    if (!record.holds_catalog() && !mending.out_of_space) {
       position_.checked_up_to = record.id;
-      store_position(/*finished=*/false);
+      store_position();
     }
-    if (go_on()) return {};
-    return fail(std::errc::operation_canceled, "the scrub was stopped; run it again to go on");
+    return go_on();
   }
 
   // The roots, the checkpoint and the journal. Two checkpoints replace them all, both root slots included.
@@ -129,7 +121,7 @@ class Scrub {
     StripeReader reader = RCFS_TRY(StripeReader::open(core_.store, record, StripeReader::Manner::thorough));
     reader.verify_all();
     core_.store.blame(record, reader.damaged());
-    position_.so_far.bytes_checked += total_of(reader.bytes_read());
+    for (const auto& [member, bytes] : reader.bytes_read()) position_.so_far.bytes_checked += bytes;
     return reader.damaged().count();
   }
 
@@ -137,7 +129,7 @@ class Scrub {
     std::uint64_t errors = 0;
     for (const MemberId member : log.members) {
       if (!core_.members.link(member).online) continue;
-      const auto found = count_frames(core_.members, log, member, journal_limit(core_.full));
+      const auto found = count_frames(core_.members, log, member, journal_limit(core_.full()));
       position_.so_far.bytes_checked += core_.committer.journal_size();
       if (found && *found >= frames) continue;
       blame(member, "its copy of the journal");
@@ -147,7 +139,8 @@ class Scrub {
   }
 
   PoolCore& core_;
-  const ProgressHandler& progress_;
+  const Tick& tick_;
+  Throttle throttle_;
   ledger::ScrubPosition position_;
   std::uint64_t total_bytes_ = 0;
   std::uint64_t tables_beyond_repair_ = 0;
@@ -156,9 +149,15 @@ class Scrub {
 
 }  // namespace
 
-Result<ScrubReport> scrub_pool(PoolCore& core, const ProgressHandler& progress) {
-  const std::scoped_lock job(core.job_mutex);
-  return Scrub(core, progress).run();
+Result<ScrubReport> scrub_pool(PoolCore& core, std::uint64_t rate_limit, const Tick& tick) {
+  return Scrub(core, rate_limit, tick).run();
+}
+
+void forget_scrub_position(PoolCore& core) {
+  const std::scoped_lock lock(core.mutex);
+  core.records.erase(ledger::key(ledger::Table::scrub));
+  core.scrub_unfinished = false;
+  ++core.transactions;
 }
 
 }  // namespace rcfs

@@ -3,11 +3,14 @@
 #include <algorithm>
 #include <bit>
 
+#include "rcfs/base/text.h"
+
 namespace rcfs {
 namespace {
 
 // Below this, a fragment's head would add more than 2% to what a repair reads.
 constexpr std::uint64_t kSmallestBody = 1 * kMiB;
+constexpr std::uint64_t kLargestNewBody = 16 * kMiB;
 constexpr std::uint64_t kFragmentsInSmallestMember = 256;
 // Three stripes are in memory at once: one filling and two being written.
 constexpr std::uint64_t kLargestStripe = 64 * kMiB;
@@ -22,8 +25,26 @@ Coding choose_full_coding(const codec::CodeSpec& code, std::uint64_t smallest_me
     wanted_body = std::max(std::bit_floor(most), kSmallestBody);
   }
   const std::uint64_t symbol =
-      std::min(wanted_body, kLargestDataBody) / codec::shape_of(code).symbols_per_fragment;
+      std::min(wanted_body, kLargestNewBody) / codec::shape_of(code).symbols_per_fragment;
   return {code, std::max(round_down(symbol, kBlockSize), kBlockSize)};
+}
+
+Result<Coding> revise_full_coding(const Coding& current, const codec::CodeSpec& code) {
+  if (code == current.code) return current;
+  const Coding least = choose_full_coding(code, 0, std::min(current.body_size(), kSmallestBody));
+  const Coding coding = Coding::fitting(code, std::max(current.capacity(), least.capacity()));
+  if (coding.body_size() <= kLargestBody && coding.coded_size() <= kLargestCodedData) return coding;
+  return fail(
+      std::errc::invalid_argument,
+      "{} would turn this pool's stripes of {} into {} fragments of {}, and the limits are {} for one "
+      "and {} for all. Choose a larger k, or copy the files to a new pool",
+      codec::describe(code), format_size(current.capacity()), code.n, format_size(coding.body_size()),
+      format_size(kLargestBody), format_size(kLargestCodedData));
+}
+
+Coding catalog_coding(unsigned losses, std::size_t members, std::uint64_t length) {
+  const auto copies = static_cast<unsigned>(std::min<std::size_t>({losses + 2, members, codec::kMaxNodes}));
+  return Coding::fitting({codec::CodeKind::mirror, copies, 1, 1}, length);
 }
 
 Coding coding_for_length(const Coding& full, std::uint64_t length) {

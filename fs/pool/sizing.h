@@ -6,8 +6,9 @@
 
 namespace rcfs {
 
-inline constexpr std::uint64_t kLargestDataBody = 16 * kMiB;
-inline constexpr std::uint64_t kLargestCatalogBody = 256 * kMiB;
+// A new pool's fragments are far smaller. A recode to a smaller k enlarges them, since payloads stay whole.
+inline constexpr std::uint64_t kLargestBody = 256 * kMiB;
+inline constexpr std::uint64_t kLargestCodedData = 1 * kGiB;
 
 // Stripes that only the cleaner may fill.
 inline constexpr std::uint64_t kCleanerStripes = 2;
@@ -15,6 +16,13 @@ inline constexpr std::uint64_t kCleanerStripes = 2;
 // The coding of full stripes. A `wanted_body` of 0 scales it to the smallest member.
 Coding choose_full_coding(const codec::CodeSpec& code, std::uint64_t smallest_member,
                           std::uint64_t wanted_body);
+
+// The coding of full stripes after a recode. Its capacity is never less than that of `current`, so that any
+// payload fits a full stripe. `invalid_argument` if that would pass the limits above.
+Result<Coding> revise_full_coding(const Coding& current, const codec::CodeSpec& code);
+
+// Catalog stripes have two copies more than `losses`, or one for each member.
+Coding catalog_coding(unsigned losses, std::size_t members, std::uint64_t length);
 
 // The coding of a stripe that is sealed with `length` bytes in it.
 Coding coding_for_length(const Coding& full, std::uint64_t length);

@@ -1,33 +1,22 @@
 #include "rcfs/fs/pool/space_budget.h"
 
 #include <algorithm>
-#include <numeric>
 
 #include "rcfs/fs/pool/pool_core.h"
 #include "rcfs/fs/pool/sizing.h"
 
 namespace rcfs {
 
-std::uint64_t sets_that_fit(std::vector<std::uint64_t> room, std::size_t width) {
-  if (width == 0 || room.size() < width) return 0;
-  std::ranges::sort(room, std::greater{});
-  std::uint64_t rest = std::accumulate(room.begin(), room.end(), std::uint64_t{0});
-  std::uint64_t sets = UINT64_MAX;
-  // However large the `i` roomiest are, the others must hold `width - i` units of every set.
-  for (std::size_t i = 0; i < width; rest -= room[i++]) sets = std::min(sets, rest / (width - i));
-  return sets;
-}
-
 // On each member.
 std::uint64_t SpaceBudget::room_to_compact() const {
-  return checkpoint_reserve(core_.full, core_.files->checkpointed_bytes()) -
-         checkpoint_reserve(core_.full, 0);
+  return checkpoint_reserve(core_.full(), core_.files->checkpointed_bytes()) -
+         checkpoint_reserve(core_.full(), 0);
 }
 
 void SpaceBudget::refresh() {
-  const std::uint64_t changes = core_.members.room_changes();
-  if (std::exchange(room_changes_, changes) == changes) return;
-  const Coding& full = core_.full;
+  const std::pair basis(core_.members.room_changes(), core_.census.tally().owed_bytes);
+  if (std::exchange(basis_, basis) == basis) return;
+  const Coding full = core_.full();
   const std::uint64_t fragment = full.fragment_size();
   const std::vector<Members::Room> rooms = core_.members.rooms();
   // Tables that were stored since the last checkpoint are what the reserve is for, and come out of it.
@@ -35,20 +24,20 @@ void SpaceBudget::refresh() {
   const std::uint64_t copies = std::min<std::uint64_t>(full.losses() + 2, members);
   const std::uint64_t in_use = core_.files->fresh_bytes() * copies / members;
   const std::uint64_t reserve = checkpoint_reserve(full, 0) + subtract_or_zero(room_to_compact(), in_use);
-  std::vector<std::uint64_t> writer_bytes;
-  std::vector<std::uint64_t> writer_fragments;
+  core_.store.placer().set_reserve(reserve + journal_limit(full));
+  std::vector<Berth> for_writers;
   std::vector<std::uint64_t> cleaner_fragments;
   for (const Members::Room& room : rooms) {
-    writer_bytes.push_back(
-        subtract_or_zero(room.available + room.journal_bytes, reserve + journal_limit(full)));
-    writer_fragments.push_back(writer_bytes.back() / fragment);
+    for_writers.push_back({subtract_or_zero(room.for_stripes(), reserve + journal_limit(full)), room.disk});
     // The cleaner may use the journal's room too: a journal that does not fit gives way to a checkpoint.
     cleaner_fragments.push_back(subtract_or_zero(room.available, reserve) / fragment);
   }
-  const std::size_t width = std::min<std::size_t>(full.code.n, writer_bytes.size());
-  const std::uint64_t bytes = sets_that_fit(writer_bytes, width);
+  take_from_largest(for_writers, basis.second);
+  const std::size_t width = std::min<std::size_t>(full.code.n, rooms.size());
+  const std::uint64_t bytes = sets_that_fit_apart(for_writers, width);
   room_for_writers_ = bytes / fragment * full.capacity() + bytes % fragment * full.capacity() / fragment;
-  stripes_for_writers_ = sets_that_fit(writer_fragments, width);
+  for (Berth& berth : for_writers) berth.units /= fragment;
+  stripes_for_writers_ = sets_that_fit_apart(std::move(for_writers), width);
   stripes_for_cleaner_ = sets_that_fit(cleaner_fragments, width);
 }
 
@@ -58,7 +47,7 @@ std::uint64_t SpaceBudget::capacity() {
       core_.ledger.as_payload(core_.ledger.totals().coded + core_.reclaimer.coded_bytes());
   // One more stripe covers the room that is too small to hold one.
   const std::uint64_t usable =
-      subtract_or_zero(stored + room_for_writers_, (kCleanerStripes + 1) * core_.full.capacity());
+      subtract_or_zero(stored + room_for_writers_, (kCleanerStripes + 1) * core_.full().capacity());
   return usable - usable / 32;
 }
 
@@ -81,9 +70,9 @@ Usage SpaceBudget::usage() {
   const std::uint64_t limit = capacity();
   const std::uint64_t used = core_.ledger.totals().live;
   // Filling the pool also grows the catalog, which takes room from it.
-  const std::uint64_t growth = limit / 256 + core_.full.capacity() / 4;
+  const std::uint64_t growth = limit / 256 + core_.full().capacity() / 4;
   // So does the cleaner, since the old versions of the records that it rewrites stay until a compaction.
-  const std::uint64_t swing = core_.ledger.as_payload(2 * room_to_compact() * core_.full.code.n);
+  const std::uint64_t swing = core_.ledger.as_payload(2 * room_to_compact() * core_.full().code.n);
   const std::uint64_t free = subtract_or_zero(limit, used + growth + swing);
   return {used + free, used, free};
 }

@@ -8,7 +8,7 @@ namespace rcfs {
 
 // Each member keeps room for a checkpoint and a journal. Of the stripes that fit beside that, a few are the
 // cleaner's, and a thirty-second of the rest is never promised, so that a full pool has dead bytes worth
-// moving.
+// moving. Nor is the room that fragments of retired and leaving members will take.
 class SpaceBudget {
  public:
   enum class Verdict { fits, needs_cleaning, full };
@@ -27,13 +27,10 @@ class SpaceBudget {
   std::uint64_t capacity();
 
   PoolCore& core_;
-  std::optional<std::uint64_t> room_changes_;
-  std::uint64_t room_for_writers_ = 0;  // as payload
+  std::optional<std::pair<std::uint64_t, std::uint64_t>> basis_;  // the count of changes, and the bytes owed
+  std::uint64_t room_for_writers_ = 0;                            // as payload
   std::uint64_t stripes_for_writers_ = 0;
   std::uint64_t stripes_for_cleaner_ = 0;
 };
-
-// How many sets of `width` units, each on a different member, fit in these amounts of room.
-std::uint64_t sets_that_fit(std::vector<std::uint64_t> room, std::size_t width);
 
 }  // namespace rcfs

@@ -9,7 +9,8 @@ namespace {
 
 // With two in flight the disks stay busy while one is encoded, but very wide stripes would take too much
 // memory.
-std::size_t most_in_flight(const Coding& full) { return full.coded_size() <= 64 * kMiB ? 2 : 1; }
+constexpr std::size_t kMostInFlight = 2;
+std::size_t most_in_flight(const Coding& full) { return full.coded_size() <= 64 * kMiB ? kMostInFlight : 1; }
 
 }  // namespace
 
@@ -21,7 +22,7 @@ StripeFiller::StripeFiller(std::mutex& pool_mutex, StripeStore& store, Ledger& l
       full_(full),
       capacity_(full.capacity()),
       most_sealed_(most_in_flight(full)),
-      writers_("rcfs-seal", threads ? most_sealed_ : 0) {}
+      writers_("rcfs-seal", threads ? kMostInFlight : 0) {}
 
 Status StripeFiller::replay(const PayloadRun& run) {
   resume(run.stripe);
@@ -35,6 +36,17 @@ Status StripeFiller::replay(const PayloadRun& run) {
 
 void StripeFiller::resume(StripeId open) {
   if (std::exchange(open_id_, open) != open) open_length_ = 0;
+}
+
+void StripeFiller::recode(const Coding& full) {
+  RCFS_CHECK(sealed_.empty() && full.capacity() >= capacity_);
+  full_ = full;
+  capacity_ = full.capacity();
+  most_sealed_ = most_in_flight(full);
+  if (open_memory_.empty()) return;
+  const Buffer larger = Buffer::allocate(capacity_);
+  std::ranges::copy(open_memory_.bytes().first(open_length_), larger.data());
+  open_memory_ = larger;
 }
 
 Location StripeFiller::next() const {
@@ -78,7 +90,8 @@ void StripeFiller::dispatch(Lock& lock) {
     if (stripe.stage != Stage::queued) continue;
     stripe.stage = Stage::writing;
     jobs.emplace_back(
-        [this, id, memory = stripe.memory, length = stripe.length] { write(id, memory, length); });
+        [this, id, memory = stripe.memory, length = stripe.length,
+         coding = coding_for_length(full_, stripe.length)] { write(id, coding, memory, length); });
   }
   if (jobs.empty()) return;
   lock.unlock();
@@ -86,11 +99,11 @@ void StripeFiller::dispatch(Lock& lock) {
   lock.lock();
 }
 
-void StripeFiller::write(StripeId id, const Buffer& memory, std::uint64_t length) {
-  const Coding coding = coding_for_length(full_, length);
+void StripeFiller::write(StripeId id, const Coding& coding, const Buffer& memory, std::uint64_t length) {
+  const Traffic::Request request(store_.traffic());
   const Buffer payload = memory.slice(0, coding.capacity());
   std::ranges::fill(payload.bytes().subspan(length), std::byte{0});
-  const Result<StripeRecord> record = store_.write(id, coding, payload, length);
+  const Result<StripeRecord> record = store_.write(id, coding, payload, length, store_.place(id, coding));
 
   Lock lock(pool_mutex_);
   const Status entered = record ? ledger_.add(*record) : std::unexpected(record.error());

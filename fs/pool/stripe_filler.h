@@ -21,6 +21,9 @@ class StripeFiller {
   Status replay(const PayloadRun& run);
   void resume(StripeId open);
 
+  // Call it after `drain`. The open stripe goes on in the new coding, which must hold as much as the old.
+  void recode(const Coding& full);
+
   // The open stripe's end, with the room that is left.
   [[nodiscard]] Location next() const;
   // How many stripes appending this much could seal.
@@ -56,14 +59,14 @@ class StripeFiller {
   };
 
   [[nodiscard]] bool any_in(Stage stage) const;
-  void write(StripeId id, const Buffer& memory, std::uint64_t length);
+  void write(StripeId id, const Coding& coding, const Buffer& memory, std::uint64_t length);
 
   std::mutex& pool_mutex_;
   StripeStore& store_;
   Ledger& ledger_;
-  const Coding full_;
-  const std::uint64_t capacity_;
-  const std::size_t most_sealed_;
+  Coding full_;
+  std::uint64_t capacity_;
+  std::size_t most_sealed_;
 
   StripeId open_id_{1};
   Buffer open_memory_;  // bytes below `open_length_` never change, so readers share them

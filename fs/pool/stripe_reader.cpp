@@ -182,6 +182,7 @@ void StripeReader::verify_all() {
 }
 
 Result<std::vector<FragmentImage>> StripeReader::rebuild(codec::NodeSet nodes) {
+  fetcher_.insist_on(nodes);
   std::vector<Piece> pieces = fragment_pieces(nodes);
   std::vector<FragmentImage> images;
   if (fill(pieces).empty()) {
@@ -204,8 +205,7 @@ Result<std::vector<FragmentImage>> StripeReader::rebuild(codec::NodeSet nodes) {
   return images;
 }
 
-// What was lost may be only parity or padding, and then the payload gives every fragment.
-Result<std::vector<FragmentImage>> StripeReader::encode_anew(codec::NodeSet nodes) {
+Result<Buffer> StripeReader::whole_payload(std::uint64_t size) {
   std::vector<Piece> pieces = payload_pieces(0, round_up(record_.length, kBlockSize));
   std::map<codec::Symbol, std::uint64_t> starts;
   for (const Piece& piece : pieces) starts.emplace(piece.symbol, starts.size() * record_.coding.symbol_size);
@@ -225,9 +225,15 @@ Result<std::vector<FragmentImage>> StripeReader::encode_anew(codec::NodeSet node
   }
   if (!lost_runs_.empty()) return loss();
 
-  const Buffer payload = Buffer::zeroed(record_.coding.capacity());
+  const Buffer payload = Buffer::zeroed(size);
   for (const Piece& piece : pieces)
     std::ranges::copy(piece.bytes.bytes(), payload.data() + starts.at(piece.symbol));
+  return payload;
+}
+
+// What was lost may be only parity or padding, and then the payload gives every fragment.
+Result<std::vector<FragmentImage>> StripeReader::encode_anew(codec::NodeSet nodes) {
+  const Buffer payload = RCFS_TRY(whole_payload(record_.coding.capacity()));
   std::vector<FragmentImage> all = RCFS_TRY(encode_fragments(pool_, record_, payload));
   std::vector<FragmentImage> images;
   for (unsigned node = 0; node < all.size(); ++node) {

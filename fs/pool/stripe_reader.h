@@ -16,14 +16,19 @@ class StripeReader {
   // `io_error` if any block of the range is beyond recovery.
   Result<std::vector<Buffer>> read_payload(PayloadOffset offset, std::uint64_t length);
 
+  // The payload, padded with zeros to `size`. `io_error` if part of it is lost, which `lost_runs` then names.
+  Result<Buffer> whole_payload(std::uint64_t size);
+
   // Reads every fragment that can be reached, to learn which are `damaged`.
   void verify_all();
 
-  // These fragments, whole and matching the record, in order of node. `io_error` if the stripe has lost data,
-  // which `lost_runs` then names.
+  // These fragments, whole and matching the record, in order of node. What can still be read of them is
+  // copied, also from a member that has failed, and only the rest is decoded. `io_error` if the stripe has
+  // lost data, which `lost_runs` then names.
   Result<std::vector<FragmentImage>> rebuild(codec::NodeSet nodes);
 
   [[nodiscard]] const std::vector<Location>& lost_runs() const { return lost_runs_; }
+  [[nodiscard]] codec::NodeSet readable() const { return fetcher_.usable(); }
   [[nodiscard]] codec::NodeSet damaged() const { return fetcher_.damaged(); }
   [[nodiscard]] const std::map<MemberId, std::uint64_t>& bytes_read() const { return fetcher_.bytes_read(); }
 

@@ -33,7 +33,8 @@ StripeRecord StripeRecord::read_from(WireReader& reader) {
   StripeRecord record;
   record.id = StripeId(reader.number());
   record.version = Version(reader.number());
-  record.coding = Coding::read_from(reader, record.holds_catalog() ? kLargestCatalogBody : kLargestDataBody);
+  record.coding =
+      Coding::read_from(reader, kLargestBody, record.holds_catalog() ? UINT64_MAX : kLargestCodedData);
   reader.require(!record.holds_catalog() || record.coding.code.kind == codec::CodeKind::mirror);
   record.length = reader.number(record.coding.capacity());
   record.fragments.resize(record.coding.code.n);

@@ -26,10 +26,11 @@ std::vector<StoredObject> objects_of(const StripeRecord& record) {
 }
 
 StripeStore::StripeStore(PoolId pool, Members& members, std::uint64_t head_cache_bytes)
-    : pool_(pool), members_(members), heads_(head_cache_bytes) {}
+    : pool_(pool), members_(members), placer_(members), heads_(head_cache_bytes) {}
 
 void StripeStore::start_epoch(EpochNumber epoch) {
   last_version_ = std::uint64_t{epoch.value} << kVersionSerialBits;
+  if (first_version_ == 0) first_version_ = last_version_.load();
 }
 
 Version StripeStore::next_version() {
@@ -38,8 +39,13 @@ Version StripeStore::next_version() {
   return version;
 }
 
+Booking StripeStore::place(StripeId id, const Coding& coding) {
+  if (id == StripeId{}) return placer_.place_catalog(coding.code.n, coding.fragment_size());
+  return placer_.place_data(coding.code.n, coding.fragment_size(), next_version().value);
+}
+
 Result<StripeRecord> StripeStore::write(StripeId id, const Coding& coding, const Buffer& payload,
-                                        std::uint64_t length) {
+                                        std::uint64_t length, const Booking& booking) {
   RCFS_TRY(members_.check_writable());
   StripeRecord record{id, next_version(), coding, length, {}};
   std::vector<FragmentImage> images = RCFS_TRY(encode_fragments(pool_, record, payload));
@@ -47,19 +53,18 @@ Result<StripeRecord> StripeStore::write(StripeId id, const Coding& coding, const
     record.fragments.push_back({kNoMember, hash_bytes(image.head.bytes())});
 
   // Roles rotate, to spread reads and parity. Members that are away cost the last nodes, which hold parity.
-  const std::vector<MemberId> targets = members_.place(coding.code.n, coding.fragment_size());
-  const std::uint64_t turn = record.holds_catalog() ? record.version.value : id.value;
+  const std::vector<MemberId>& targets = booking.members();
   std::vector<FragmentWrite> writes;
   writes.reserve(targets.size());
   for (unsigned node = 0; node < targets.size(); ++node) {
-    writes.push_back({node, targets[(node + turn) % targets.size()], std::move(images[node])});
+    writes.push_back({node, targets[(node + id.value) % targets.size()], std::move(images[node])});
   }
   bool out_of_space = false;
   const codec::NodeSet stored = put(record, std::move(writes), out_of_space);
 
   Status outcome = members_.check_writable();
   // Deleting takes a checkpoint, so the catalog gives up its extra copy before a full disk can prevent that.
-  const bool has_enough_copies = record.holds_catalog() && stored.count() > members_.losses();
+  const bool has_enough_copies = record.holds_catalog() && stored.count() > members_.wanted_losses();
   if (outcome && out_of_space && !has_enough_copies) {
     const std::vector<MemberId> holders = record.holders();
     const auto full = std::ranges::find_if(
@@ -76,16 +81,16 @@ Result<StripeRecord> StripeStore::write(StripeId id, const Coding& coding, const
   return std::unexpected(outcome.error());
 }
 
-Result<StripeRecord> StripeStore::write_mirrored(Bytes bytes, unsigned losses) {
-  if (bytes.size() > kLargestCatalogBody) {
+Result<StripeRecord> StripeStore::write_mirrored(Bytes bytes) {
+  if (bytes.size() > kLargestBody) {
     return fail(std::errc::file_too_large, "a catalog file of {} bytes is too large", bytes.size());
   }
-  const auto members = static_cast<unsigned>(attendance_of(members_.snapshot()).total);
-  const unsigned copies = std::min({losses + 2, members, codec::kMaxNodes});
-  const Coding coding = Coding::fitting({codec::CodeKind::mirror, copies, 1, 1}, bytes.size());
+  const Attendance attendance = members_.attendance();
+  const Coding coding =
+      catalog_coding(members_.wanted_losses(), attendance.total - attendance.leaving, bytes.size());
   const Buffer payload = Buffer::zeroed(coding.capacity());
   std::ranges::copy(bytes, payload.data());
-  return write(StripeId{}, coding, payload, bytes.size());
+  return write(StripeId{}, coding, payload, bytes.size(), place(StripeId{}, coding));
 }
 
 codec::NodeSet StripeStore::put(StripeRecord& record, std::vector<FragmentWrite> writes, bool& out_of_space) {
@@ -94,6 +99,7 @@ codec::NodeSet StripeStore::put(StripeRecord& record, std::vector<FragmentWrite>
   for (const FragmentWrite& write : writes) taken.push_back(write.target);
   codec::NodeSet stored;
   codec::NodeSet met_full_disk;
+  std::vector<Booking> bookings;
   while (!writes.empty()) {
     std::vector<Pending<void>> puts;
     for (const FragmentWrite& write : writes) {
@@ -113,7 +119,8 @@ codec::NodeSet StripeStore::put(StripeRecord& record, std::vector<FragmentWrite>
         continue;
       }
       if (outcome.error().code == std::errc::no_space_on_device) met_full_disk.set(write.node);
-      for (const MemberId other : members_.place(1, size, taken)) {
+      const Booking& booking = bookings.emplace_back(placer_.place_beside(1, size, taken, 0));
+      for (const MemberId other : booking.members()) {
         taken.push_back(other);
         again.push_back({write.node, other, std::move(write.image)});
       }
@@ -126,9 +133,10 @@ codec::NodeSet StripeStore::put(StripeRecord& record, std::vector<FragmentWrite>
 
 Result<std::vector<Buffer>> StripeStore::read(const StripeRecord& record, PayloadOffset offset,
                                               std::uint64_t length) {
+  const Traffic::Request request(traffic_);
   StripeReader reader = RCFS_TRY(StripeReader::open(*this, record, StripeReader::Manner::prompt));
   Result<std::vector<Buffer>> bytes = reader.read_payload(offset, length);
-  if (reader.damaged().any() && note_damaged(record)) blame(record, reader.damaged());
+  if (reader.damaged().any() && note_damaged({record.id, record.version})) blame(record, reader.damaged());
   return bytes;
 }
 
@@ -150,6 +158,7 @@ void StripeStore::remove(std::span<const StoredObject> objects) {
   // Each request must fit the I/O timeout on a slow disk.
   constexpr std::size_t kMostAtOnce = 64;
   while (!names.empty()) {
+    members_.note_write();
     std::vector<std::pair<MemberId, Pending<void>>> removals;
     for (auto& [member, left] : names) {
       const Members::Link link = members_.link(member);
@@ -176,9 +185,9 @@ std::set<StripeStore::StripeName> StripeStore::take_damaged() {
   return std::exchange(damaged_, {});
 }
 
-bool StripeStore::note_damaged(const StripeRecord& record) {
+bool StripeStore::note_damaged(StripeName stripe) {
   const std::scoped_lock lock(mutex_);
-  return damaged_.size() < kMostDamagedNoted && damaged_.emplace(record.id, record.version).second;
+  return damaged_.size() < kMostDamagedNoted && damaged_.insert(stripe).second;
 }
 
 Buffer StripeStore::find_head(std::uint64_t head_hash) {

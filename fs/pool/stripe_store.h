@@ -8,7 +8,8 @@
 #include "rcfs/codec/plan.h"
 #include "rcfs/fs/pool/fragment.h"
 #include "rcfs/fs/pool/lru_cache.h"
-#include "rcfs/fs/pool/members.h"
+#include "rcfs/fs/pool/placer.h"
+#include "rcfs/fs/pool/traffic.h"
 
 namespace rcfs {
 
@@ -35,18 +36,26 @@ class StripeStore {
 
   [[nodiscard]] PoolId pool() const { return pool_; }
   [[nodiscard]] Members& members() const { return members_; }
+  [[nodiscard]] Placer& placer() { return placer_; }
+  [[nodiscard]] Traffic& traffic() { return traffic_; }
 
   // Must precede any write.
   void start_epoch(EpochNumber epoch);
   Version next_version();
+  // Versions from this one on were given out since the pool was opened.
+  [[nodiscard]] Version first_version() const { return Version(first_version_); }
+
+  // The members for a new stripe.
+  Booking place(StripeId id, const Coding& coding);
 
   // Encodes and stores the first `length` bytes of `payload`, which has the coding's capacity and is zero
   // after them. Success means durable on n members, or on all that are online; for the catalog, full members
   // may be left out while n-k+1 copies remain. Failure leaves nothing behind.
-  Result<StripeRecord> write(StripeId id, const Coding& coding, const Buffer& payload, std::uint64_t length);
+  Result<StripeRecord> write(StripeId id, const Coding& coding, const Buffer& payload, std::uint64_t length,
+                             const Booking& booking);
 
   // Stores bytes as a catalog stripe: n-k+2 copies, or one for each member.
-  Result<StripeRecord> write_mirrored(Bytes bytes, unsigned losses);
+  Result<StripeRecord> write_mirrored(Bytes bytes);
 
   // Stores fragments, moving each on to another member if its target fails, and notes the holders in the
   // record. Returns the nodes stored; `out_of_space` is set if one was left out for want of room.
@@ -62,7 +71,7 @@ class StripeStore {
   void blame(const StripeRecord& record, codec::NodeSet nodes);
 
   // Queues a stripe for healing. False if it is queued already, or the queue is full.
-  bool note_damaged(const StripeRecord& record);
+  bool note_damaged(StripeName stripe);
   std::set<StripeName> take_damaged();
 
   // Verified heads, known by their hash. `find_head` yields an empty buffer on a miss.
@@ -72,6 +81,9 @@ class StripeStore {
  private:
   const PoolId pool_;
   Members& members_;
+  Placer placer_;
+  Traffic traffic_;
+  std::atomic<std::uint64_t> first_version_ = 0;
   std::atomic<std::uint64_t> last_version_ = 0;
 
   mutable std::mutex mutex_;

@@ -71,7 +71,7 @@ Status Transaction::release(Location location) { return core_->ledger.release(lo
 
 void Transaction::commit() {
   if (core_->records.keep()) ++core_->transactions;
-  if (core_->records.uncommitted_bytes() > uncommitted_limit(core_->full) / 2) core_->maintenance.hurry();
+  if (core_->records.uncommitted_bytes() > uncommitted_limit(core_->full()) / 2) core_->maintenance.hurry();
   core_->filler.dispatch(lock_);
   lock_.unlock();
 }

@@ -20,7 +20,7 @@ bool run(std::string_view input) {
   const Buffer encoded = encode_root_slot(*slot);
   const Result<RootSlot> again = decode_root_slot(encoded.bytes());
   RCFS_CHECK(again && as_text(encode_root_slot(*again).bytes()) == as_text(encoded.bytes()));
-  RCFS_CHECK(slot->root.full_coding.body_size() <= kLargestDataBody);
+  RCFS_CHECK(slot->root.full_coding.coded_size() <= kLargestCodedData);
   RCFS_CHECK(!slot->root.checkpoint || slot->root.checkpoint->length <= kLargestCatalogBody);
   const RootSlot* const only = &*slot;
   std::ignore = choose_root({&only, 1});

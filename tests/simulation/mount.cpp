@@ -183,7 +183,7 @@ void check_journal_is_whole(Machine& machine) {
     const Members::Link link = core->members.link(member);
     if (!link.online || machine.shelf.disks.at(link.backend->location()).standing == Standing::lying)
       continue;
-    lengths.insert(require_ok(count_frames(core->members, *log, member, journal_limit(core->full)),
+    lengths.insert(require_ok(count_frames(core->members, *log, member, journal_limit(core->full())),
                               "reading a copy of the journal"));
   }
   require(lengths.size() == 1, "a frame counts, and is not on every copy of the journal");

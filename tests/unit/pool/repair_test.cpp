@@ -148,7 +148,7 @@ TEST(Repair, AnInterruptedOneIsNotTakenForWholeAndGoesOnWhereItStopped) {
   EXPECT_TRUE(failed_with(pool->repair(options), std::errc::operation_canceled));
   ASSERT_OK(pool->maintain());
   filled.memory.crash(pool);
-  EXPECT_EQ(filled.status().members.back().state, MemberState::rebuilding);
+  EXPECT_EQ(filled.status().members.at(4).state, MemberState::rebuilding);
   EXPECT_EQ(filled.status().tolerates, 1);
 
   // As the same command would: the newcomer is not among the pool's backends.

@@ -1,8 +1,8 @@
 #include <bitset>
 
 #include "blob_store.h"
+#include "rcfs/fs/pool/placement.h"
 #include "rcfs/fs/pool/sizing.h"
-#include "rcfs/fs/pool/space_budget.h"
 
 namespace rcfs::test {
 namespace {

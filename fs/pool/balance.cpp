@@ -1,0 +1,79 @@
+#include "rcfs/fs/pool/balance.h"
+
+#include <algorithm>
+
+namespace rcfs {
+
+Balance::Balance(std::span<const Members::Room> rooms, const Tally& tally, const Coding& full,
+                 std::uint64_t reserve) {
+  const std::size_t width = full.code.n;
+  std::vector<Berth> sizes;
+  std::vector<Berth> free;
+  std::uint64_t stored = 0;
+  for (const Members::Room& room : rooms) {
+    const std::uint64_t held = tally.held_by(room.id);
+    sizes.push_back({subtract_or_zero(held + room.for_stripes(), reserve), room.disk});
+    free.push_back({subtract_or_zero(room.for_stripes(), reserve), room.disk});
+    stored += held;
+  }
+  const std::uint64_t sets = stored / width;
+  const std::uint64_t unreached =
+      subtract_or_zero(sets_that_fit_apart(sizes, width), sets + sets_that_fit_apart(free, width));
+  gain_ = unreached / full.fragment_size() * full.capacity();
+
+  const Spread spread = spread_of(sizes, width, sets);
+  most_on_a_disk_ = spread.most_on_a_disk;
+  for (std::size_t i = 0; i < spread.shares.size(); ++i) {
+    const double excess =
+        static_cast<double>(tally.held_by(rooms[i].id)) - spread.shares[i] * static_cast<double>(sets);
+    loads_.push_back({rooms[i].id, rooms[i].disk, excess, free[i].units});
+  }
+}
+
+// A move is made if it relieves a crowded disk, or brings both members nearer their shares and crowds none.
+std::optional<Balance::Move> Balance::best_move(std::span<Load* const> holders, std::span<Load* const> others,
+                                                std::uint64_t size) const {
+  const auto on_disk_of = [&](const Load* load) {
+    return static_cast<std::size_t>(std::ranges::count(holders, load->disk, &Load::disk));
+  };
+  std::optional<Move> best;
+  std::pair<bool, double> best_merit;
+  for (Load* from : holders) {
+    for (Load* to : others) {
+      const bool same_disk = from->disk == to->disk;
+      if (to->room < size || (!same_disk && on_disk_of(to) >= most_on_a_disk_)) continue;
+      const bool relieves = !same_disk && on_disk_of(from) > most_on_a_disk_;
+      const double gap = from->excess - to->excess;
+      const bool levels = from->excess > 0 && to->excess < 0 && gap > 1.5 * static_cast<double>(size);
+      if ((!relieves && !levels) || (best && std::pair(relieves, gap) <= best_merit)) continue;
+      best = Move{from, to};
+      best_merit = {relieves, gap};
+    }
+  }
+  return best;
+}
+
+std::map<unsigned, MemberId> Balance::plan_moves(const StripeRecord& record) {
+  const std::uint64_t size = record.coding.fragment_size();
+  std::vector<MemberId> planned;
+  planned.reserve(record.fragments.size());
+  for (const StripeRecord::Fragment& fragment : record.fragments) planned.push_back(fragment.holder);
+  std::vector<Load*> holders;
+  std::vector<Load*> others;
+  for (Load& load : loads_) (std::ranges::count(planned, load.id) > 0 ? holders : others).push_back(&load);
+
+  std::map<unsigned, MemberId> moves;
+  while (const std::optional<Move> move = best_move(holders, others, size)) {
+    const auto node = std::ranges::find(planned, move->from->id);
+    moves[static_cast<unsigned>(node - planned.begin())] = *node = move->to->id;
+    move->from->excess -= static_cast<double>(size);
+    move->from->room += size;
+    move->to->excess += static_cast<double>(size);
+    move->to->room -= size;
+    *std::ranges::find(holders, move->from) = move->to;
+    std::erase(others, move->to);
+  }
+  return moves;
+}
+
+}  // namespace rcfs

@@ -1,0 +1,60 @@
+// Takes back members that return while the pool is open, and lets go of those whose disks are dead.
+#pragma once
+
+#include <map>
+
+#include "rcfs/fs/pool/candidates.h"
+#include "rcfs/fs/pool/root_slots.h"
+
+namespace rcfs {
+
+struct PoolCore;
+
+// Only places that the pool was opened with or given since are looked at, and any member may turn up at any
+// of them. Guarded by the membership mutex.
+class Homecoming {
+ public:
+  struct Search {
+    // Otherwise disks are read only when a place has changed and at growing intervals, and are given less
+    // time to answer.
+    bool at_once = false;
+    // No other member is taken back, though after a search at once it is read.
+    std::optional<MemberId> only;
+    std::span<const std::string> also = {};  // NOLINT(readability-redundant-member-init): may be left out
+  };
+
+  explicit Homecoming(PoolCore& core) : core_(core) {}
+
+  void watch(const std::string& location) { places_[location]; }
+
+  // Does nothing while no member is away. A member that is taken back starts a new epoch, as an open does.
+  Status look(const Search& search);
+
+ private:
+  struct Watched {
+    std::string appearance;
+    std::shared_ptr<Backend> stuck;  // used again, so that a place that hangs ties up only one thread
+  };
+  struct Returner {
+    Candidate candidate;
+    RootSlot slot;
+    std::uint16_t slot_index = 0;
+  };
+
+  bool note_absentees();
+  std::vector<Candidate> survey_places(std::span<const std::string> also, bool& changed);
+  void let_go(std::span<const Candidate> places, bool examine);
+  std::optional<Returner> receive(const Candidate& candidate, const Search& search);
+  Result<Returner> read_root(const Candidate& candidate);
+  std::optional<EpochNumber> admit(std::span<const Returner> returners, const Root& newest);
+  void turn_away(MemberId id, const std::string& location, const Error& cause);
+
+  PoolCore& core_;
+  std::map<std::string, Watched> places_;
+  std::map<MemberId, unsigned> absentees_;  // with their comebacks
+  std::chrono::milliseconds patience_{};    // of the present search
+  std::chrono::seconds interval_{};
+  Deadline next_try_;
+};
+
+}  // namespace rcfs

@@ -1,0 +1,136 @@
+#include "rcfs/fs/pool/placer.h"
+
+#include <algorithm>
+#include <tuple>
+
+#include "rcfs/fs/pool/sizing.h"
+
+namespace rcfs {
+namespace {
+
+using Room = Members::Room;
+
+// Moves rooms from `left` to `chosen` until that has `count`. `rank` is given a room and the number of chosen
+// ones on its disk; the lowest goes first.
+template <typename Rank>
+void choose_by(std::vector<Room>& left, std::vector<Room>& chosen, std::size_t count, const Rank& rank) {
+  while (chosen.size() < count && !left.empty()) {
+    const auto best = std::ranges::min_element(left, {}, [&](const Room& room) {
+      return rank(room, std::ranges::count(chosen, room.disk, &Room::disk));
+    });
+    chosen.push_back(*best);
+    left.erase(best);
+  }
+}
+
+auto roomiest_apart(std::uint64_t bytes) {
+  return [bytes](const Room& room, std::ptrdiff_t neighbours) {
+    return std::tuple(room.available < bytes, room.available < bytes ? 0 : neighbours, ~room.available);
+  };
+}
+
+bool fits(const Room& room, std::uint64_t bytes, std::uint64_t keep) {
+  return room.for_stripes() >= bytes + (room.behind ? reserve_when_catching_up(keep) : keep);
+}
+
+}  // namespace
+
+Booking& Booking::operator=(Booking&& other) noexcept {
+  std::swap(placer_, other.placer_);
+  members_.swap(other.members_);
+  std::swap(bytes_, other.bytes_);
+  std::swap(least_left_, other.least_left_);
+  return *this;
+}
+
+Booking::~Booking() {
+  if (placer_ != nullptr) placer_->release(*this);
+}
+
+Placer::Rooms Placer::unbooked_rooms() {
+  Rooms rooms = members_.rooms();
+  for (Room& room : rooms) room.available = subtract_or_zero(room.available, booked_[room.id]);
+  return rooms;
+}
+
+Booking Placer::book(std::span<const Room> chosen, std::uint64_t bytes) {
+  Booking booking;
+  booking.placer_ = this;
+  booking.bytes_ = bytes;
+  for (const Room& room : chosen) {
+    booking.members_.push_back(room.id);
+    booking.least_left_ = std::min(booking.least_left_, subtract_or_zero(room.for_stripes(), bytes));
+    booked_[room.id] += bytes;
+  }
+  return booking;
+}
+
+void Placer::release(const Booking& booking) {
+  const std::scoped_lock lock(mutex_);
+  for (const MemberId member : booking.members_) booked_[member] -= booking.bytes_;
+}
+
+Booking Placer::place_data(std::size_t count, std::uint64_t bytes, std::uint64_t seed) {
+  const std::scoped_lock lock(mutex_);
+  Rooms rooms = unbooked_rooms();
+  if (rooms.size() <= count) return book(rooms, bytes);
+  std::vector<Berth> berths;
+  berths.reserve(rooms.size());
+  for (const Room& room : rooms)
+    berths.push_back({subtract_or_zero(room.for_stripes(), reserve_) / bytes, room.disk});
+  Rooms chosen;
+  for (const std::size_t i : choose_set(berths, count, seed)) chosen.push_back(rooms[i]);
+  // The cleaner's last stripes go where the most room is, whatever the disks.
+  choose_by(rooms, chosen, count, [](const Room& room, std::ptrdiff_t) { return ~room.available; });
+  return book(chosen, bytes);
+}
+
+Booking Placer::place_journal(std::size_t count, std::uint64_t bytes) {
+  const std::scoped_lock lock(mutex_);
+  Rooms rooms = unbooked_rooms();
+  Rooms chosen;
+  choose_by(rooms, chosen, count, roomiest_apart(bytes));
+  return book(chosen, 0);
+}
+
+Booking Placer::place_catalog(std::size_t count, std::uint64_t bytes) {
+  const std::scoped_lock lock(mutex_);
+  Rooms rooms = unbooked_rooms();
+  Rooms chosen;
+  if (!rooms.empty() && rooms.front().for_stripes() >= bytes + reserve_) {
+    chosen.push_back(rooms.front());
+    rooms.erase(rooms.begin());
+  }
+  choose_by(rooms, chosen, count, roomiest_apart(bytes));
+  return book(chosen, bytes);
+}
+
+Booking Placer::place_beside(std::size_t count, std::uint64_t bytes, std::span<const MemberId> holders,
+                             std::uint64_t keep) {
+  const std::scoped_lock lock(mutex_);
+  Rooms chosen;
+  Rooms left;
+  for (const Room& room : unbooked_rooms()) {
+    if (std::ranges::count(holders, room.id) > 0) {
+      chosen.push_back(room);
+    } else if (fits(room, bytes, keep)) {
+      left.push_back(room);
+    }
+  }
+  const std::size_t held = chosen.size();
+  choose_by(left, chosen, held + count, [&](const Room& room, std::ptrdiff_t neighbours) {
+    const auto load = static_cast<double>(booked_[room.id] + bytes);
+    return std::tuple(neighbours, !room.rebuilding,
+                      load / static_cast<double>(subtract_or_zero(room.for_stripes(), keep) + 1));
+  });
+  return book(std::span(chosen).subspan(held), bytes);
+}
+
+Booking Placer::place_on(MemberId member, std::uint64_t bytes, std::uint64_t keep) {
+  const std::scoped_lock lock(mutex_);
+  Rooms rooms = unbooked_rooms();
+  std::erase_if(rooms, [&](const Room& room) { return room.id != member || !fits(room, bytes, keep); });
+  return book(rooms, bytes);
+}
+
+}  // namespace rcfs
