@@ -16,7 +16,7 @@ struct Advice {
 // One sentence that starts with the state's name.
 std::string verdict(const PoolStatus& status);
 
-// None for a healthy pool. `mountpoint` is empty for one that is not mounted.
+// None if nothing is left to do, or a job is doing it. `mountpoint` is empty for one that is not mounted.
 std::optional<Advice> next_step(const PoolStatus& status, const std::string& mountpoint);
 
 constexpr bool is_away(MemberState state) {

@@ -54,6 +54,11 @@ Status wait_until_ready(int socket, short event, Deadline deadline) {
   return {};
 }
 
+bool is_ready(int socket, short event, std::chrono::milliseconds patience) {
+  pollfd ready{socket, event, 0};
+  return ::poll(&ready, 1, static_cast<int>(patience.count())) > 0;
+}
+
 Status transfer(int socket, short event, MutableBytes bytes, Deadline deadline) {
   while (!bytes.empty()) {
     const ssize_t moved = event == POLLIN
@@ -141,6 +146,12 @@ Result<Message> Channel::receive(std::optional<Timeout> timeout) {
   return message;
 }
 
+bool Channel::has_input(Timeout patience) const { return is_ready(socket_.get(), POLLIN, patience); }
+
+bool Channel::has_room() const { return is_ready(socket_.get(), POLLOUT, {}); }
+
 void Channel::stop_receiving() { ::shutdown(socket_.get(), SHUT_RD); }
+
+void Channel::hang_up() { ::shutdown(socket_.get(), SHUT_RDWR); }
 
 }  // namespace rcfs::tools

@@ -44,8 +44,17 @@ class Channel {
   // The timeout covers the whole message. Without one, it waits for as long as the peer is there.
   Result<Message> receive(std::optional<Timeout> timeout);
 
+  // Whether a message has begun to arrive, or the peer has gone. A signal ends the wait early.
+  [[nodiscard]] bool has_input(Timeout patience = {}) const;
+
+  // False while the peer has much left to read. Otherwise `send` takes a short message without waiting.
+  [[nodiscard]] bool has_room() const;
+
   // Ends a `receive` on another thread, and all later ones. Sending still works.
   void stop_receiving();
+
+  // The peer can still read what was sent.
+  void hang_up();
 
  private:
   FileDescriptor socket_;

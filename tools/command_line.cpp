@@ -14,6 +14,8 @@
 namespace rcfs::tools {
 namespace {
 
+constexpr const char* kPoolHelp = "The mountpoint, one backend, or several in any order";
+
 // One command's options. Values stay text here, so that our own parsers word the errors.
 class Parser {
  public:
@@ -32,6 +34,27 @@ class Parser {
 
   void paths(const std::string& name, Arguments& paths, const std::string& help) {
     app_.add_option(name, paths, help)->option_text(" ")->required();
+  }
+
+  // Of the paths, those that directly follow a value of `option` become its values too, once one path has
+  // come before it. So "POOL --backend A B" names two backends, and "--backend A POOL POOL" names one.
+  void extend(const std::string& option, Arguments& values, Arguments& paths) const {
+    Arguments kept;
+    auto path = paths.begin();
+    auto value = values.begin();
+    bool extending = false;
+    for (const CLI::Option* given : app_.parse_order()) {
+      if (!given->get_positional()) {
+        const bool is_option = given->check_name(option);
+        if (is_option) ++value;
+        extending = is_option && !kept.empty();
+      } else if (extending) {
+        value = std::next(values.insert(value, *path++));
+      } else {
+        kept.push_back(*path++);
+      }
+    }
+    paths = std::move(kept);
   }
 
   // Fills in the values. Yields the help if that was asked for.
@@ -67,23 +90,32 @@ Result<std::optional<T>> convert(std::string_view name, const Arguments& values,
   return *value;
 }
 
-Result<Command> parse_create(Parser& parser, const Arguments& arguments) {
-  CreateCommand command;
+struct CodeOptions {
   Arguments kind;
   Arguments n;
   Arguments k;
   Arguments d;
-  parser.values("--code", "CODE", kind, "msr (the default), mbr, rs or mirror");
-  parser.values("-n", "N", n, "Fragments in a stripe: by default one for each backend, at most 12");
-  parser.values("-k", "K", k, "Fragments that give the data back, so that n-k backends may be lost");
-  parser.values("-d", "D", d, "Backends that help to rebuild another: by default n-1");
+
+  [[nodiscard]] Result<CodeChoice> choice() const {
+    CodeChoice choice;
+    choice.kind = RCFS_TRY(convert("--code", kind, codec::parse_code_kind));
+    choice.n = RCFS_TRY(convert("-n", n, parse_count));
+    choice.k = RCFS_TRY(convert("-k", k, parse_count));
+    choice.d = RCFS_TRY(convert("-d", d, parse_count));
+    return choice;
+  }
+};
+
+Result<Command> parse_create(Parser& parser, const Arguments& arguments) {
+  CreateCommand command;
+  CodeOptions code;
+  parser.values("--code", "CODE", code.kind, "msr (the default), mbr, rs or mirror");
+  parser.values("-n", "N", code.n, "Fragments in a stripe: by default one for each backend, at most 12");
+  parser.values("-k", "K", code.k, "Fragments that give the data back, so that n-k backends may be lost");
+  parser.values("-d", "D", code.d, "Backends that help to rebuild another: by default n-1");
   parser.paths("BACKEND", command.backends, "An empty directory on each disk, made if its parent exists");
   if (const auto help = RCFS_TRY(parser.parse(arguments))) return *help;
-  CodeChoice choice;
-  choice.kind = RCFS_TRY(convert("--code", kind, codec::parse_code_kind));
-  choice.n = RCFS_TRY(convert("-n", n, parse_count));
-  choice.k = RCFS_TRY(convert("-k", k, parse_count));
-  choice.d = RCFS_TRY(convert("-d", d, parse_count));
+  const CodeChoice choice = RCFS_TRY(code.choice());
   command.code = RCFS_TRY(choose_code(choice, command.backends.size()));
   return command;
 }
@@ -118,7 +150,7 @@ Result<Command> parse_status(Parser& parser, const Arguments& arguments) {
   bool prometheus = false;
   parser.flag("--json", json, "Print one JSON object");
   parser.flag("--prometheus", prometheus, "Print metrics in Prometheus's text format");
-  parser.paths("POOL", command.pool, "The mountpoint, one backend, or several in any order");
+  parser.paths("POOL", command.pool, kPoolHelp);
   if (const auto help = RCFS_TRY(parser.parse(arguments))) return *help;
   if (json && prometheus) return fail(std::errc::invalid_argument, "give --json or --prometheus, not both");
   if (json) command.format = Format::json;
@@ -126,36 +158,61 @@ Result<Command> parse_status(Parser& parser, const Arguments& arguments) {
   return command;
 }
 
-// What the commands that work on an unmounted pool share.
-template <typename JobCommand>
-Result<std::optional<PrintCommand>> parse_job(Parser& parser, const Arguments& arguments,
-                                              JobCommand& command) {
-  bool json = false;
-  parser.flag("--json", json, "Print one JSON object");
-  parser.paths("POOL", command.pool, "One backend, or several in any order");
-  auto help = parser.parse(arguments);
-  if (json) command.format = Format::json;
-  return help;
+void declare_own_options(Parser& parser, JobRequest& request, CodeOptions& code) {
+  if (request.kind == JobKind::repair) {
+    parser.values("--onto", "NEW", request.backends,
+                  "Rebuild a missing backend on this empty one; may be repeated");
+    parser.flag("--spare", request.spare,
+                "Rebuild into the free space of the others, and drop what is missing");
+  } else if (request.kind == JobKind::add) {
+    parser.values("--backend", "NEW...", request.backends, "An empty directory, made if its parent exists");
+  } else if (request.kind == JobKind::remove) {
+    parser.values("--backend", "OLD...", request.backends,
+                  "A backend's path or id, as 'rcfs status' shows it");
+  } else if (request.kind == JobKind::recode) {
+    parser.values("--code", "CODE", code.kind, "msr, mbr, rs or mirror");
+    parser.values("-n", "N", code.n, "Fragments in a stripe, at most one for each backend");
+    parser.values("-k", "K", code.k, "Fragments that give the data back, so that n-k backends may be lost");
+    parser.values("-d", "D", code.d, "Backends that help to rebuild another");
+  }
 }
 
-Result<Command> parse_scrub(Parser& parser, const Arguments& arguments) {
-  ScrubCommand command;
-  if (const auto help = RCFS_TRY(parse_job(parser, arguments, command))) return *help;
+Result<Command> parse_job_of(JobKind kind, Parser& parser, const Arguments& arguments) {
+  JobCommand command;
+  JobRequest& request = command.request;
+  request.kind = kind;
+  CodeOptions code;
+  Arguments limit;
+  bool json = false;
+  declare_own_options(parser, request, code);
+  parser.values("--limit", "RATE", limit, "Read at most this much a second, such as 50M");
+  if (kind != JobKind::scrub) {
+    parser.flag("--dry-run", request.dry_run, "Say what it would cost, and change nothing");
+  }
+  parser.flag("--background", request.background, "Return once the daemon of a mounted pool has begun it");
+  parser.flag("--json", json, "Print one JSON object");
+  parser.paths("POOL", command.pool, kPoolHelp);
+  if (const auto help = RCFS_TRY(parser.parse(arguments))) return *help;
+  parser.extend("--backend", request.backends, command.pool);
+  if (json) request.format = Format::json;
+  request.rate_limit = RCFS_TRY(convert("--limit", limit, parse_rate)).value_or(0);
+  request.code = RCFS_TRY(code.choice());
+  RCFS_TRY(validate(request));
   return command;
 }
 
-Result<Command> parse_repair(Parser& parser, const Arguments& arguments) {
-  RepairCommand command;
-  RepairOptions& options = command.options;
-  Arguments limit;
-  parser.values("--onto", "NEW", options.onto,
-                "Rebuild a missing backend on this empty one; may be repeated");
-  parser.flag("--spare", options.spare,
-              "Rebuild into the free space of the others, and drop what is missing");
-  parser.values("--limit", "RATE", limit, "Read at most this much a second, such as 50M");
-  parser.flag("--dry-run", options.dry_run, "Say what the repair would cost, and change nothing");
-  if (const auto help = RCFS_TRY(parse_job(parser, arguments, command))) return *help;
-  options.rate_limit = RCFS_TRY(convert("--limit", limit, parse_rate)).value_or(0);
+template <JobKind kKind>
+Result<Command> parse_job(Parser& parser, const Arguments& arguments) {
+  return parse_job_of(kKind, parser, arguments);
+}
+
+Result<Command> parse_cancel(Parser& parser, const Arguments& arguments) {
+  CancelCommand command;
+  bool json = false;
+  parser.flag("--json", json, "Print one JSON object");
+  parser.paths("POOL", command.pool, kPoolHelp);
+  if (const auto help = RCFS_TRY(parser.parse(arguments))) return *help;
+  if (json) command.format = Format::json;
   return command;
 }
 
@@ -166,9 +223,16 @@ struct Verb {
 };
 
 constexpr std::array kVerbs{
-    Verb{"create", kCreateHelp, parse_create},    Verb{"mount", kMountHelp, parse_mount},
-    Verb{"unmount", kUnmountHelp, parse_unmount}, Verb{"status", kStatusHelp, parse_status},
-    Verb{"scrub", kScrubHelp, parse_scrub},
+    Verb{"create", kCreateHelp, parse_create},
+    Verb{"mount", kMountHelp, parse_mount},
+    Verb{"unmount", kUnmountHelp, parse_unmount},
+    Verb{"status", kStatusHelp, parse_status},
+    Verb{"scrub", kScrubHelp, parse_job<JobKind::scrub>},
+    Verb{"add", kAddHelp, parse_job<JobKind::add>},
+    Verb{"remove", kRemoveHelp, parse_job<JobKind::remove>},
+    Verb{"rebalance", kRebalanceHelp, parse_job<JobKind::rebalance>},
+    Verb{"recode", kRecodeHelp, parse_job<JobKind::recode>},
+    Verb{"cancel", kCancelHelp, parse_cancel},
 };
 
 Result<Command> parse_verb(const std::string& name, const Verb& verb, const Arguments& arguments) {
@@ -180,7 +244,7 @@ Result<Command> parse_verb(const std::string& name, const Verb& verb, const Argu
 
 std::string overview() {
   std::string text = fmt::format("{}\nUsage: rcfs COMMAND [OPTIONS] ...\n\nCommands:\n", kRcfsHelp.summary);
-  for (const Verb& verb : kVerbs) text += fmt::format("  {:10}{}\n", verb.name, verb.help.summary);
+  for (const Verb& verb : kVerbs) text += fmt::format("  {:11}{}\n", verb.name, verb.help.summary);
   return fmt::format("{}\n{}\n", text, kRcfsHelp.details);
 }
 
@@ -204,7 +268,7 @@ Result<Command> parse_rcfs(const Arguments& arguments) {
 
 Result<Command> parse_rcfs_repair(const Arguments& arguments) {
   if (arguments == Arguments{"--version"}) return VersionCommand{"rcfs-repair"};
-  return parse_verb("rcfs-repair", Verb{"", kRepairHelp, parse_repair}, arguments);
+  return parse_verb("rcfs-repair", Verb{"", kRepairHelp, parse_job<JobKind::repair>}, arguments);
 }
 
 }  // namespace rcfs::tools

@@ -4,10 +4,8 @@
 #include <string>
 #include <vector>
 
-#include "rcfs/fs/pool/jobs.h"
-#include "rcfs/tools/exit_code.h"
+#include "rcfs/tools/job_request.h"
 #include "rcfs/tools/mount_options.h"
-#include "rcfs/tools/report.h"
 
 namespace rcfs::tools {
 
@@ -42,14 +40,13 @@ struct StatusCommand {
   Format format = Format::text;
 };
 
-struct ScrubCommand {
+struct JobCommand {
   std::vector<std::string> pool;
-  Format format = Format::text;
+  JobRequest request;
 };
 
-struct RepairCommand {
+struct CancelCommand {
   std::vector<std::string> pool;
-  RepairOptions options;
   Format format = Format::text;
 };
 
@@ -60,7 +57,7 @@ Result<ExitCode> run(const CreateCommand& command);
 Result<ExitCode> run(const MountCommand& command);
 Result<ExitCode> run(const UnmountCommand& command);
 Result<ExitCode> run(const StatusCommand& command);
-Result<ExitCode> run(const ScrubCommand& command);
-Result<ExitCode> run(const RepairCommand& command);
+Result<ExitCode> run(const JobCommand& command);
+Result<ExitCode> run(const CancelCommand& command);
 
 }  // namespace rcfs::tools

@@ -5,12 +5,31 @@
 
 #include <cerrno>
 #include <cstdio>
+#include <mutex>
 
-#include "rcfs/base/log.h"
 #include "rcfs/base/text.h"
 
 namespace rcfs::tools {
 namespace {
+
+struct Taps {
+  std::mutex mutex;
+  std::vector<const LogSink*> listeners;
+};
+
+// Never destroyed, like the log itself.
+Taps& the_taps() {
+  static Taps& taps = *new Taps;
+  return taps;
+}
+
+void log_to(LogSink sink) {
+  set_log_sink([sink = std::move(sink)](Severity severity, std::string_view message) {
+    sink(severity, message);
+    const std::scoped_lock lock(the_taps().mutex);
+    for (const LogSink* listener : the_taps().listeners) (*listener)(severity, message);
+  });
+}
 
 int syslog_priority(Severity severity) {
   if (severity == Severity::notice) return LOG_NOTICE;
@@ -27,7 +46,7 @@ Status print(std::string_view text) {
 void log_to_stderr(std::string program) {
   // A progress bar may stand on the line.
   const char* const erase = ::isatty(STDERR_FILENO) != 0 ? kEraseLine : "";
-  set_log_sink([program = std::move(program), erase](Severity severity, std::string_view message) {
+  log_to([program = std::move(program), erase](Severity severity, std::string_view message) {
     const char* const kind = severity == Severity::warning ? "warning: " : "";
     std::fputs(fmt::format("{}{}: {}{}\n", erase, program, kind, message).c_str(), stderr);
   });
@@ -35,9 +54,19 @@ void log_to_stderr(std::string program) {
 
 void log_to_syslog(std::string mountpoint) {
   ::openlog("rcfs", LOG_PID, LOG_DAEMON);
-  set_log_sink([mountpoint = std::move(mountpoint)](Severity severity, std::string_view message) {
+  log_to([mountpoint = std::move(mountpoint)](Severity severity, std::string_view message) {
     ::syslog(syslog_priority(severity), "%s", fmt::format("{}: {}", printable(mountpoint), message).c_str());
   });
+}
+
+LogTap::LogTap(LogSink listener) : listener_(std::move(listener)) {
+  const std::scoped_lock lock(the_taps().mutex);
+  the_taps().listeners.push_back(&listener_);
+}
+
+LogTap::~LogTap() {
+  const std::scoped_lock lock(the_taps().mutex);
+  std::erase(the_taps().listeners, &listener_);
 }
 
 void log_error(const Error& error) { log_event(Severity::error, describe(error)); }

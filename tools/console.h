@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "rcfs/base/error.h"
+#include "rcfs/base/log.h"
 
 namespace rcfs::tools {
 
@@ -16,6 +17,18 @@ Status print(std::string_view text);
 
 void log_to_stderr(std::string program);
 void log_to_syslog(std::string mountpoint);
+
+// While it exists, the listener too gets each event that goes to stderr or syslog. It must not wait, or log.
+class LogTap {
+ public:
+  explicit LogTap(LogSink listener);
+  ~LogTap();
+  LogTap(const LogTap&) = delete;
+  LogTap& operator=(const LogTap&) = delete;
+
+ private:
+  const LogSink listener_;
+};
 
 void log_error(const Error& error);
 void log_warnings(const std::vector<std::string>& warnings);

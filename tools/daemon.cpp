@@ -8,10 +8,13 @@
 #include "rcfs/base/log.h"
 #include "rcfs/fs/fuse/session.h"
 #include "rcfs/tools/advice.h"
+#include "rcfs/tools/announcer.h"
 #include "rcfs/tools/console.h"
 #include "rcfs/tools/control_server.h"
 #include "rcfs/tools/daemon_client.h"
-#include "rcfs/tools/presence.h"
+#include "rcfs/tools/job_stream.h"
+#include "rcfs/tools/live_jobs.h"
+#include "rcfs/tools/report.h"
 #include "rcfs/tools/units.h"
 #include "rcfs/tools/volume.h"
 
@@ -56,11 +59,9 @@ class Daemon {
     Tree& tree = *RCFS_TRY(volume_.tree());
     const PoolStatus status = RCFS_TRY(volume_.pool().status());
     const std::string name = new_daemon_name(status.id);
-    std::vector<std::string> present;
-    for (const MemberStatus& member : status.members) {
-      if (!is_away(member.state)) present.push_back(member.path);
-    }
-    announcement_ = RCFS_TRY(announce_backends(name, present, command.backends));
+    announcer_.emplace(volume_.pool(), name, command.backends);
+    RCFS_TRY(announcer_->start(status));
+    jobs_.emplace(volume_, *announcer_);
     server_ =
         RCFS_TRY(ControlServer::start(name, ::getuid(), [this](const Message& request, Channel& client) {
           return answer(request, client);
@@ -85,6 +86,8 @@ class Daemon {
   Status stop() {
     const Status served = session_ ? session_->stop() : Status();
     session_.reset();
+    if (jobs_) jobs_->close();
+    if (announcer_) announcer_->stop();
     {
       const std::unique_lock lock(mutex_);
       closing_ = true;
@@ -92,7 +95,7 @@ class Daemon {
     Status closed = volume_.close();
     if (!served && !closed) log_error(served.error());
     if (closed) closed = served;
-    announcement_.clear();
+    announcer_.reset();
     close_promise_.set_value(closed);
     server_.reset();
     return closed;
@@ -102,16 +105,40 @@ class Daemon {
   Result<Message> answer(const Message& request, Channel& client) {
     if (request.front() == request::kPing) return Message{};
     if (request.front() == request::kUnmount) return see_unmount_through(client);
+    if (request.front() == request::kJob) return serve_job(request, client);
+    if (request == Message{std::string(request::kCancel)}) return cancel_jobs(client);
     if (request.front() == request::kStatus && request.size() == 3) {
-      return report_status(static_cast<Format>(RCFS_TRY(parse_count(request[1]))), request[2]);
+      const unsigned format = RCFS_TRY(parse_count(request[1]));
+      if (format <= static_cast<unsigned>(Format::prometheus)) {
+        return report_status(static_cast<Format>(format), request[2]);
+      }
     }
     return fail(std::errc::not_supported, "its daemon does not know this request; mount the pool again");
   }
 
-  Result<Message> report_status(Format format, const std::string& mountpoint) {
-    const std::shared_lock lock(mutex_);
+  Result<std::shared_lock<std::shared_mutex>> use_volume() {
+    std::shared_lock lock(mutex_);
     if (closing_) return fail(std::errc::not_connected, "the pool is being closed; try again");
-    const PoolStatus status = RCFS_TRY(volume_.pool().status());
+    return lock;
+  }
+
+  Result<Message> serve_job(const Message& message, Channel& client) {
+    LiveJob job(RCFS_TRY(decode_job_request({message.begin() + 1, message.end()})));
+    relay_job(job, [&] { return jobs_->run(job); }, client);
+    return Message{};
+  }
+
+  Result<Message> cancel_jobs(Channel& client) {
+    RCFS_TRY(client.send({std::string(kAccepted)}, kChannelTimeout));
+    const auto in_use = RCFS_TRY(use_volume());
+    const std::optional<JobKind> kind = RCFS_TRY(jobs_->cancel());
+    return kind ? Message{std::string(name_of(*kind))} : Message{};
+  }
+
+  Result<Message> report_status(Format format, const std::string& mountpoint) {
+    const auto in_use = RCFS_TRY(use_volume());
+    PoolStatus status = RCFS_TRY(volume_.pool().status());
+    jobs_->complete(status);
     return Message{std::to_string(static_cast<int>(exit_code_for(status.state))),
                    status_report(status, mountpoint, format)};
   }
@@ -136,7 +163,8 @@ class Daemon {
   bool closing_ = false;
   std::promise<Status> close_promise_;
   const std::shared_future<Status> closed_ = close_promise_.get_future().share();
-  std::vector<FileDescriptor> announcement_;
+  std::optional<Announcer> announcer_;
+  std::optional<LiveJobs> jobs_;
   std::unique_ptr<ControlServer> server_;
   std::unique_ptr<fuse::Session> session_;
 };

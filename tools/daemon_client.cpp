@@ -6,6 +6,7 @@
 
 #include "rcfs/base/text.h"
 #include "rcfs/tools/control_server.h"
+#include "rcfs/tools/job_stream.h"
 #include "rcfs/tools/shell.h"
 #include "rcfs/tools/units.h"
 
@@ -34,6 +35,10 @@ bool shows_death(const fuse::Mount& mount, const Error& error) {
   return unattended && fuse::is_dead(mount);
 }
 
+std::unexpected<Error> fail_at(const fuse::Mount& mount, const Error& error) {
+  return fail(error.code, "{}: {}", mount.mountpoint, describe(error));
+}
+
 Result<Conversation> ask(const fuse::Mount& mount, const Message& request) {
   Result<Conversation> conversation = converse(mount, request);
   if (conversation) return conversation;
@@ -46,7 +51,7 @@ Result<Conversation> ask(const fuse::Mount& mount, const Message& request) {
                 "{}: {}; run this in the daemon's network namespace, as the user who mounted it (uid {})",
                 mount.mountpoint, describe(conversation.error()), mount.owner);
   }
-  return fail(conversation.error().code, "{}: {}", mount.mountpoint, describe(conversation.error()));
+  return fail_at(mount, conversation.error());
 }
 
 // The daemon may be another user's, and must not get to steer this terminal.
@@ -59,13 +64,31 @@ std::string printable_lines(std::string_view text) {
 
 }  // namespace
 
-Result<StatusAnswer> ask_status(const fuse::Mount& mount, Format format) {
+Result<Printout> ask_status(const fuse::Mount& mount, Format format) {
   const Message question{std::string(request::kStatus), std::to_string(static_cast<int>(format)),
                          mount.mountpoint};
   const Message answer = RCFS_TRY(ask(mount, question)).answer;
   const Result<unsigned> code = parse_count(answer.size() == 2 ? answer.front() : "");
   if (!code) return fail(std::errc::bad_message, "{}: its daemon's answer makes no sense", mount.mountpoint);
-  return StatusAnswer{static_cast<ExitCode>(*code), printable_lines(answer.back())};
+  return Printout{static_cast<ExitCode>(*code), printable_lines(answer.back())};
+}
+
+Result<Printout> ask_job(const fuse::Mount& mount, const JobRequest& job, const ProgressHandler& progress) {
+  Message question = encode(job);
+  question.emplace(question.begin(), request::kJob);
+  Channel daemon = RCFS_TRY(ask(mount, question)).daemon;
+  Result<Printout> printout = follow_job(daemon, progress);
+  if (!printout) return fail_at(mount, printout.error());
+  printout->text = printable_lines(printout->text);
+  return printout;
+}
+
+Result<std::optional<JobKind>> ask_cancel(const fuse::Mount& mount) {
+  Channel daemon = RCFS_TRY(ask(mount, {std::string(request::kCancel)})).daemon;
+  const Result<Message> answer = receive_answer(daemon, std::nullopt);
+  if (!answer) return fail_at(mount, answer.error());
+  if (answer->empty()) return std::nullopt;
+  return RCFS_TRY(parse_job_kind(answer->front()));
 }
 
 Status unmount_and_wait(const fuse::Mount& mount) {

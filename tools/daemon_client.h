@@ -4,7 +4,7 @@
 #include <string>
 
 #include "rcfs/fs/fuse/mounts.h"
-#include "rcfs/tools/report.h"
+#include "rcfs/tools/job_request.h"
 
 namespace rcfs::tools {
 
@@ -18,14 +18,18 @@ inline constexpr std::string_view kStatus = "status";
 // pool is closed. A client that leaves instead changes nothing.
 inline constexpr std::string_view kUnmount = "unmount";
 inline constexpr std::string_view kStop = "stop";
+// With the fields of a JobRequest. What follows is in job_stream.h.
+inline constexpr std::string_view kJob = "job";
+// A first answer promises a second, which has the name of the job that was cancelled, if there was one.
+inline constexpr std::string_view kCancel = "cancel";
 }  // namespace request
 
-struct StatusAnswer {
-  ExitCode exit_code;
-  std::string report;
-};
+Result<Printout> ask_status(const fuse::Mount& mount, Format format);
 
-Result<StatusAnswer> ask_status(const fuse::Mount& mount, Format format);
+// As `run_job` does in this process, with the daemon's events in the log. The request's paths are absolute.
+Result<Printout> ask_job(const fuse::Mount& mount, const JobRequest& job, const ProgressHandler& progress);
+
+Result<std::optional<JobKind>> ask_cancel(const fuse::Mount& mount);
 
 // Returns once the daemon has closed the pool and released its members.
 Status unmount_and_wait(const fuse::Mount& mount);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "rcfs/base/error.h"
 #include "rcfs/fs/pool/status.h"
 
 namespace rcfs::tools {
@@ -10,6 +11,13 @@ enum class ExitCode {
   usage = 2,
   degraded = 3,  // done, but the pool is still degraded
 };
+
+// The code of an error of usage that shows only once the pool is known.
+inline constexpr std::errc kWrongUsage = std::errc::argument_out_of_domain;
+
+inline ExitCode exit_code_for(const Error& error) {
+  return error.code == kWrongUsage ? ExitCode::usage : ExitCode::failed;
+}
 
 constexpr ExitCode exit_code_for(PoolState state) {
   if (state == PoolState::healthy) return ExitCode::ok;

@@ -41,6 +41,8 @@ Mount options:
   cache=SIZE                Memory for the daemon's caches (128M)
   timeout=SECONDS           A backend that takes longer over one request has failed (30)
   commit=SECONDS            Changes are durable after this long, even without fsync (5)
+  spare_after=TIME|never    Rebuild a backend that is away this long into the others' free space (1d)
+  manual                    Take nothing back, catch nothing up and resume nothing without a command
 The usual options of mount(8), such as noexec, noatime and nofail, are accepted too.
 
 Example:
@@ -60,22 +62,61 @@ Example:
   rcfs status /srv/data
   rcfs status --json /mnt/disk1/pool)"};
 
-inline constexpr Help kScrubHelp{
-    "Verify every block and the tree of an unmounted pool, and mend what can be mended",
-    R"(An interrupted scrub goes on where it stopped.
+inline constexpr Help kScrubHelp{"Verify every block and the tree, and mend what can be mended",
+                                 R"(An interrupted scrub goes on where it stopped.
 Exit status: 0 healthy, 3 still degraded, 1 failed or files damaged.
 
 Example:
-  rcfs scrub /mnt/disk{1..6}/pool)"};
+  rcfs scrub /srv/data
+  rcfs scrub --limit 50M /mnt/disk{1..6}/pool)"};
+
+inline constexpr Help kAddHelp{
+    "Add empty backends to a pool",
+    R"(What is stored stays where it is; 'rcfs rebalance' spreads it over the new backends too.
+To replace a lost backend, use rcfs-repair --onto instead.
+
+Example:
+  rcfs add /srv/data --backend /mnt/disk7/pool)"};
+
+inline constexpr Help kRemoveHelp{
+    "Move all that a backend holds to the others, and drop it from the pool",
+    R"(What it can still read is copied, and the rest is rebuilt. At least n backends must be left.
+An interrupted removal goes on with the same command or the next mount; 'rcfs cancel' gives it up.
+
+Example:
+  rcfs remove /srv/data --backend /mnt/disk2/pool)"};
+
+inline constexpr Help kRebalanceHelp{
+    "Move data until the backends are filled in proportion to their sizes",
+    R"(An interrupted rebalance goes on with the same command or the next mount; 'rcfs cancel' gives it up.
+
+Example:
+  rcfs rebalance --background --limit 50M /srv/data)"};
+
+inline constexpr Help kRecodeHelp{
+    "Change the code or the parity, and write all data again in it",
+    R"(What is not given stays, except that a smaller n keeps n-k, and that d follows a new code, n or k.
+Without options it finishes an earlier recode, as the next mount does; 'rcfs cancel' gives one up.
+
+Example:
+  rcfs recode /srv/data -k 3
+  rcfs recode /srv/data --code mbr --dry-run)"};
+
+inline constexpr Help kCancelHelp{
+    "End the running job, and give up those that are unfinished",
+    R"(A backend that was leaving stays, and data keeps the code and the places that it has by then.
+
+Example:
+  rcfs cancel /srv/data)"};
 
 inline constexpr Help kRepairHelp{
-    "Rebuild the lost backends of an unmounted pool, and bring the others up to date",
+    "Rebuild the lost backends of a pool, and bring the others up to date",
     R"(NEW may be the old path, now empty. An interrupted repair goes on where it stopped.
 'rcfs-repair --version' prints the version.
 Exit status: 0 healthy, 3 still degraded, 1 failed or files damaged.
 
 Example:
-  rcfs-repair /mnt/disk1/pool --onto /mnt/disk7/pool
+  rcfs-repair /srv/data --onto /mnt/disk7/pool
   rcfs-repair --limit 50M --spare /mnt/disk1/pool)"};
 
 }  // namespace rcfs::tools

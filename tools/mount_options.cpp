@@ -67,6 +67,7 @@ class Parser {
     const std::string_view value = equals == std::string_view::npos ? "" : option.substr(equals + 1);
     if (name.starts_with("x-") || std::ranges::count(kOptionsWithoutEffect, name) != 0) return {};
     if (name == "cache") return set_cache(value);
+    if (name == "spare_after") return set_spare_after(value);
     if (name == "timeout") {
       options_.environment.io_timeout = RCFS_TRY(parse_duration(value));
       return {};
@@ -84,6 +85,7 @@ class Parser {
     options_.open.mode = degraded_ ? write_degraded : write_if_quorate;
     if (options_.flags.read_only) options_.open.mode = read_only;
     if (rescue_) options_.open.mode = rescue;
+    options_.open.unaided = !manual_;
     return std::move(options_);
   }
 
@@ -92,6 +94,14 @@ class Parser {
     options_.open.cache_bytes = RCFS_TRY(parse_size(value));
     if (options_.open.cache_bytes >= kLeastCache) return {};
     return fail(std::errc::invalid_argument, "the cache needs at least {}", format_size(kLeastCache));
+  }
+
+  Status set_spare_after(std::string_view value) {
+    options_.open.spare_after.reset();
+    if (lowercase(value) == "never") return {};
+    const std::chrono::milliseconds wait = RCFS_TRY(parse_duration(value, std::chrono::days(365)));
+    options_.open.spare_after = std::chrono::ceil<std::chrono::seconds>(wait);
+    return {};
   }
 
   Status set_switch(std::string_view name) {
@@ -108,6 +118,8 @@ class Parser {
       degraded_ = true;
     } else if (name == "rescue") {
       rescue_ = true;
+    } else if (name == "manual") {
+      manual_ = true;
     } else {
       return fail(std::errc::invalid_argument, "there is no such option");
     }
@@ -117,6 +129,7 @@ class Parser {
   MountOptions options_;
   bool degraded_ = false;
   bool rescue_ = false;
+  bool manual_ = false;
 };
 
 }  // namespace

@@ -1,14 +1,15 @@
-// The commands that open a pool for as long as they run.
-#include <sys/stat.h>
-
+// The commands that work on a pool: through its daemon if it is mounted, and otherwise by opening it for as
+// long as they run.
 #include <algorithm>
+#include <filesystem>
 
-#include "rcfs/base/log.h"
 #include "rcfs/tools/commands.h"
 #include "rcfs/tools/console.h"
 #include "rcfs/tools/daemon_client.h"
+#include "rcfs/tools/engine.h"
 #include "rcfs/tools/presence.h"
 #include "rcfs/tools/progress_bar.h"
+#include "rcfs/tools/report.h"
 #include "rcfs/tools/volume.h"
 
 namespace rcfs::tools {
@@ -35,55 +36,92 @@ Result<std::optional<fuse::Mount>> find_mount(const std::vector<std::string>& po
   return holder ? holder->mount : std::nullopt;
 }
 
-Result<StatusAnswer> find_status(const StatusCommand& command) {
-  if (const auto mount = RCFS_TRY(find_mount(command.pool))) return ask_status(*mount, command.format);
-  Volume volume = RCFS_TRY(open_as(command.pool, Mode::inspect));
-  const PoolStatus status = RCFS_TRY(volume.close_after(volume.pool().status()));
-  return StatusAnswer{exit_code_for(status.state), status_report(status, {}, command.format)};
+Result<PoolStatus> inspect(const std::vector<std::string>& backends) {
+  Volume volume = RCFS_TRY(open_as(backends, Mode::inspect));
+  return volume.close_after(volume.pool().status());
 }
 
-// Runs `job(volume, progress)`, and closes the pool whatever comes of it.
-template <typename Outcome, typename Job>
-Result<Outcome> run_job(const std::vector<std::string>& pool, Mode mode, const char* name, const Job& job) {
-  Volume volume = RCFS_TRY(open_as(pool, mode));
-  Result<Outcome> outcome = job(volume, ProgressBar(name).handler());
-  if (!outcome && outcome.error().code == std::errc::operation_canceled) {
-    RCFS_TRY(volume.close());
-    return fail(std::errc::operation_canceled, "the {} was interrupted; the same command goes on from here",
-                name);
+Result<Printout> find_status(const StatusCommand& command) {
+  if (const auto mount = RCFS_TRY(find_mount(command.pool))) return ask_status(*mount, command.format);
+  const PoolStatus status = RCFS_TRY(inspect(command.pool));
+  return Printout{exit_code_for(status.state), status_report(status, {}, command.format)};
+}
+
+Result<JobRequest> with_absolute_paths(JobRequest request) {
+  for (std::string& backend : request.backends) {
+    std::error_code absent;
+    const bool is_id = request.kind == JobKind::remove && is_backend_id(backend) &&
+                       !std::filesystem::exists(backend, absent);
+    if (!is_id) backend = RCFS_TRY(absolute_location(backend));
   }
-  return volume.close_after(std::move(outcome));
+  return request;
+}
+
+Result<Printout> run_in_daemon(const fuse::Mount& mount, const std::vector<std::string>& pool,
+                               JobRequest request) {
+  request.mountpoint = mount.mountpoint;
+  // One alone is the mountpoint, or a backend that the daemon has.
+  if (request.kind == JobKind::repair && pool.size() > 1) {
+    for (const std::string& backend : pool) request.look_in.push_back(RCFS_TRY(absolute_location(backend)));
+  }
+  return ask_job(mount, request, ProgressBar(std::string(name_of(request.kind))).handler());
+}
+
+// A backend that is named only by --backend must not count as missing: it is one that is to be copied from,
+// or that an interrupted command has added.
+Result<std::vector<std::string>> with_named_backends(std::vector<std::string> pool,
+                                                     const JobRequest& request) {
+  if (pool.size() == 1 || (request.kind != JobKind::add && request.kind != JobKind::remove)) return pool;
+  const PoolStatus status = RCFS_TRY(inspect(pool));
+  for (const MemberStatus& member : status.members) {
+    const auto is_there = [&](const std::string& path) {
+      std::error_code absent;
+      return std::filesystem::equivalent(path, member.path, absent);
+    };
+    if (member.state == MemberState::missing && std::ranges::any_of(request.backends, is_there) &&
+        std::ranges::none_of(pool, is_there)) {
+      pool.push_back(member.path);
+    }
+  }
+  return pool;
 }
 
 // Opening a pool for writing starts a new epoch on its members, and a request that is refused must not.
-Status rehearse(const RepairCommand& command) {
-  RepairOptions options = command.options;
-  options.dry_run = true;
-  Volume volume = RCFS_TRY(open_as(command.pool, Mode::read_only));
-  RCFS_TRY(volume.close_after(volume.pool().repair(options)));
-  return {};
+Result<Volume> open_for(const std::vector<std::string>& pool, const JobRequest& request) {
+  if (request.dry_run) return open_as(pool, Mode::read_only);
+  if (request.kind == JobKind::scrub) return open_as(pool, Mode::write);
+  const bool repairs = request.kind == JobKind::repair;
+  if (repairs && !request.spare && request.backends.empty()) return open_as(pool, Mode::write_if_quorate);
+  Volume trial = RCFS_TRY(open_as(pool, Mode::read_only));
+  RCFS_TRY(trial.close_after(rehearse(trial, request)));
+  return open_as(pool, repairs ? Mode::write_degraded : Mode::write);
 }
 
-bool is_on_root_filesystem(const std::string& path) {
-  struct stat root = {};
-  struct stat place = {};
-  return ::stat("/", &root) == 0 && ::stat(path.c_str(), &place) == 0 && root.st_dev == place.st_dev;
-}
-
-// An --onto path where the new disk was never mounted is an empty directory too.
-void warn_of_bare_mountpoints(const std::vector<std::string>& onto, const PoolStatus& status) {
-  if (std::ranges::none_of(onto, is_on_root_filesystem)) return;
-  const auto on_root = std::ranges::count_if(status.members, [](const MemberStatus& member) {
-    return member.state == MemberState::online && is_on_root_filesystem(member.path);
-  });
-  if (on_root > std::ranges::count_if(onto, is_on_root_filesystem)) return;
-  for (const std::string& path : onto) {
-    if (!is_on_root_filesystem(path)) continue;
-    log_event(Severity::warning,
-              fmt::format("{} is on the root filesystem, unlike the other backends. If a disk belongs there, "
-                          "empty the directory, mount the disk and repair again",
-                          path));
+Result<Printout> run_here(const std::vector<std::string>& pool, const JobRequest& request) {
+  if (request.background) {
+    return fail(kWrongUsage, "{}: --background needs a mounted pool; mount it, or leave the option out",
+                pool.front());
   }
+  Volume volume = RCFS_TRY(open_for(RCFS_TRY(with_named_backends(pool, request)), request));
+  Result<Conclusion> conclusion =
+      run_job(volume, request, ProgressBar(std::string(name_of(request.kind))).handler());
+  if (!conclusion && conclusion.error().code == std::errc::operation_canceled) {
+    RCFS_TRY(volume.close());
+    return std::unexpected(stopped_job(request, "was interrupted"));
+  }
+  return RCFS_TRY(volume.close_after(std::move(conclusion))).printout;
+}
+
+Result<std::optional<JobKind>> cancel(const std::vector<std::string>& pool) {
+  if (const auto mount = RCFS_TRY(find_mount(pool))) return ask_cancel(*mount);
+  if (!RCFS_TRY(inspect(pool)).job) return std::nullopt;
+  Volume volume = RCFS_TRY(open_as(pool, Mode::write));
+  return volume.close_after(volume.pool().cancel());
+}
+
+Result<ExitCode> deliver(const Printout& printout) {
+  RCFS_TRY(print(printout.text));
+  return printout.exit_code;
 }
 
 }  // namespace
@@ -97,33 +135,18 @@ Result<ExitCode> run(const CreateCommand& command) {
   return ExitCode::ok;
 }
 
-Result<ExitCode> run(const StatusCommand& command) {
-  const StatusAnswer answer = RCFS_TRY(find_status(command));
-  RCFS_TRY(print(answer.report));
-  return answer.exit_code;
+Result<ExitCode> run(const StatusCommand& command) { return deliver(RCFS_TRY(find_status(command))); }
+
+Result<ExitCode> run(const JobCommand& command) {
+  const JobRequest request = RCFS_TRY(with_absolute_paths(command.request));
+  const auto mount = RCFS_TRY(find_mount(command.pool));
+  return deliver(
+      RCFS_TRY(mount ? run_in_daemon(*mount, command.pool, request) : run_here(command.pool, request)));
 }
 
-Result<ExitCode> run(const ScrubCommand& command) {
-  const auto outcome = RCFS_TRY(run_job<ScrubOutcome>(command.pool, Mode::write, "scrub", scrub));
-  RCFS_TRY(print(command.format == Format::json ? scrub_json(outcome) : scrub_text(outcome)));
-  return outcome.tree_is_sound ? outcome.after.exit_code() : ExitCode::failed;
-}
-
-Result<ExitCode> run(const RepairCommand& command) {
-  Mode mode = command.options.dry_run ? Mode::read_only : Mode::write_if_quorate;
-  if (!command.options.dry_run && (command.options.spare || !command.options.onto.empty())) {
-    RCFS_TRY(rehearse(command));
-    mode = Mode::write_degraded;
-  }
-  const auto job = [&](Volume& volume, ProgressHandler progress) {
-    RepairOptions options = command.options;
-    options.progress = std::move(progress);
-    return repair(volume, options);
-  };
-  const auto outcome = RCFS_TRY(run_job<RepairOutcome>(command.pool, mode, "repair", job));
-  if (!outcome.dry_run) warn_of_bare_mountpoints(command.options.onto, outcome.after.status);
-  RCFS_TRY(print(command.format == Format::json ? repair_json(outcome) : repair_text(outcome)));
-  return outcome.after.exit_code();
+Result<ExitCode> run(const CancelCommand& command) {
+  const std::optional<JobKind> kind = RCFS_TRY(cancel(command.pool));
+  return deliver({ExitCode::ok, command.format == Format::json ? cancel_json(kind) : cancel_text(kind)});
 }
 
 }  // namespace rcfs::tools

@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <filesystem>
 #include <future>
-#include <set>
 
 #include "rcfs/base/thread_pool.h"
 #include "rcfs/fs/pool/options.h"
@@ -74,20 +73,24 @@ std::string new_daemon_name(PoolId pool) {
                      static_cast<std::uint32_t>(system_random()));
 }
 
-Result<std::vector<FileDescriptor>> announce_backends(const std::string& daemon,
-                                                      const std::vector<std::string>& backends,
-                                                      const std::vector<std::string>& spellings) {
-  std::set<std::string> suffixes;
-  for (const std::string& backend : backends) suffixes.insert(RCFS_TRY(suffix_for(backend)));
-  const std::vector<std::string> real = real_paths(spellings);
+Status Announcement::update(const std::vector<std::string>& backends) {
+  const auto is_wanted = [&](const std::string& path) { return std::ranges::count(backends, path) != 0; };
+  std::erase_if(claims_, [&](const auto& claim) { return !is_wanted(claim.second.backend); });
+  const std::size_t kept = claims_.size();
+  for (const std::string& backend : backends) RCFS_TRY(announce(backend, backend));
+  if (claims_.size() == kept) return {};
+  const std::vector<std::string> real = real_paths(spellings_);
   for (std::size_t index = 0; index < real.size(); ++index) {
-    if (std::ranges::count(backends, real[index]) != 0)
-      suffixes.insert(RCFS_TRY(suffix_for(spellings[index])));
+    if (is_wanted(real[index])) RCFS_TRY(announce(spellings_[index], real[index]));
   }
-  std::vector<FileDescriptor> names;
-  names.reserve(suffixes.size());
-  for (const std::string& suffix : suffixes) names.push_back(RCFS_TRY(claim_name(daemon + suffix)));
-  return names;
+  return {};
+}
+
+Status Announcement::announce(const std::string& spelling, const std::string& backend) {
+  const auto [claim, is_new] = claims_.try_emplace(daemon_ + RCFS_TRY(suffix_for(spelling)));
+  claim->second.backend = backend;
+  if (is_new) claim->second.socket = RCFS_TRY(claim_name(claim->first));
+  return {};
 }
 
 Result<std::optional<Holder>> find_holder(const std::vector<std::string>& backends) {

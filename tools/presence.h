@@ -3,6 +3,7 @@
 // disk.
 #pragma once
 
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
@@ -16,11 +17,29 @@ namespace rcfs::tools {
 // With a random part, so that nobody can take it first.
 std::string new_daemon_name(PoolId pool);
 
-// `backends` are real paths. Those of `spellings` that lead to one are announced too. The announcement lasts
-// as long as the descriptors.
-Result<std::vector<FileDescriptor>> announce_backends(const std::string& daemon,
-                                                      const std::vector<std::string>& backends,
-                                                      const std::vector<std::string>& spellings);
+// The socket names by which a daemon is found from its backends.
+class Announcement {
+ public:
+  // Those of `spellings` that lead to a backend are announced with it.
+  Announcement(std::string daemon, std::vector<std::string> spellings)
+      : daemon_(std::move(daemon)), spellings_(std::move(spellings)) {}
+
+  // Announces these real paths, and withdraws all others. It touches no disk unless one is new, and does not
+  // try again for a name that it has failed to get.
+  Status update(const std::vector<std::string>& backends);
+
+ private:
+  struct Claim {
+    std::string backend;
+    FileDescriptor socket;
+  };
+
+  Status announce(const std::string& spelling, const std::string& backend);
+
+  const std::string daemon_;
+  const std::vector<std::string> spellings_;
+  std::map<std::string, Claim> claims_;  // by name
+};
 
 struct Holder {
   // None while the daemon closes the pool after an unmount, or if its mount is in another namespace.

@@ -43,7 +43,7 @@ ExitCode execute(const Result<Command>& command) {
   if (!command) return give_up(command.error(), ExitCode::usage);
   if (const Status usable = check_environment(); !usable) return give_up(usable.error(), ExitCode::usage);
   const Result<ExitCode> code = std::visit([](const auto& chosen) { return run(chosen); }, *command);
-  return code ? *code : give_up(code.error(), ExitCode::failed);
+  return code ? *code : give_up(code.error(), exit_code_for(code.error()));
 }
 
 }  // namespace

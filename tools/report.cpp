@@ -36,6 +36,16 @@ std::string_view name_of(MemberState state) {
 
 std::string name_of(PoolId id) { return fmt::format("{:016x}", id.value); }
 
+double rate_of(const JobStatus& job) {
+  return job.elapsed.count() > 0 ? static_cast<double>(job.progress.done_bytes) / job.elapsed.count() : 0;
+}
+
+std::optional<std::uint64_t> seconds_left(const JobStatus& job) {
+  if (rate_of(job) < 1) return std::nullopt;
+  const std::uint64_t left = subtract_or_zero(job.progress.total_bytes, job.progress.done_bytes);
+  return static_cast<std::uint64_t>(static_cast<double>(left) / rate_of(job));
+}
+
 std::string status_report(const PoolStatus& status, const std::string& mountpoint, Format format) {
   if (format == Format::prometheus) return status_metrics(status);
   return format == Format::json ? status_json(status, mountpoint) : status_text(status, mountpoint);

@@ -1,14 +1,13 @@
 // Results as they are printed. Each is whole lines of valid UTF-8, whatever bytes the paths in it have.
 #pragma once
 
+#include <optional>
 #include <string>
 #include <string_view>
 
 #include "rcfs/tools/jobs.h"
 
 namespace rcfs::tools {
-
-enum class Format { text, json, prometheus };
 
 std::string_view name_of(PoolState state);
 std::string_view name_of(MemberState state);
@@ -22,10 +21,23 @@ std::string status_metrics(const PoolStatus& status);
 
 std::string creation_text(const PoolStatus& status);
 
-std::string repair_text(const RepairOutcome& outcome);
-std::string repair_json(const RepairOutcome& outcome);
+std::string job_text(const ReshapeOutcome& outcome);
+std::string job_text(const ScrubOutcome& outcome);
+std::string job_json(const ReshapeOutcome& outcome);
+std::string job_json(const ScrubOutcome& outcome);
+// One line, without its end.
+std::string job_summary(const ReshapeOutcome& outcome);
+std::string job_summary(const ScrubOutcome& outcome);
 
-std::string scrub_text(const ScrubOutcome& outcome);
-std::string scrub_json(const ScrubOutcome& outcome);
+// For a job that goes on in the background.
+std::string start_text(const JobRequest& request);
+std::string start_json(const JobRequest& request);
+
+std::string cancel_text(std::optional<JobKind> cancelled);
+std::string cancel_json(std::optional<JobKind> cancelled);
+
+// In bytes a second, and 0 if unknown.
+double rate_of(const JobStatus& job);
+std::optional<std::uint64_t> seconds_left(const JobStatus& job);
 
 }  // namespace rcfs::tools

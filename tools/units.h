@@ -14,6 +14,7 @@ std::string lowercase(std::string_view text);
 
 // A whole decimal number.
 Result<unsigned> parse_count(std::string_view text);
+Result<std::uint64_t> parse_number(std::string_view text);
 
 // In any letter case. "64K" and "1.5GiB" count in powers of 1024, and "200MB" in powers of 1000.
 Result<std::uint64_t> parse_size(std::string_view text);
@@ -21,10 +22,11 @@ Result<std::uint64_t> parse_size(std::string_view text);
 // A size a second, with or without "/s".
 Result<std::uint64_t> parse_rate(std::string_view text);
 
-// "30", "0.5", "5s", "250ms" or "2m", from a millisecond to a day.
-Result<std::chrono::milliseconds> parse_duration(std::string_view text);
+// "30", "0.5", "5s", "250ms", "2m", "12h" or "1d", from a millisecond to `longest`.
+Result<std::chrono::milliseconds> parse_duration(std::string_view text,
+                                                 std::chrono::days longest = std::chrono::days(1));
 
-// "0.4 s", "12 s", "3 min 20 s", "5 h 2 min".
+// "0.4 s", "12 s", "3 min 20 s", "5 h 2 min", "3 d 4 h".
 std::string format_duration(std::chrono::duration<double> duration);
 
 // "1 backend", "2 backends".

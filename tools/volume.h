@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <mutex>
 #include <string>
 #include <vector>
 
@@ -23,6 +24,9 @@ class Volume {
   // Opened by the first call, which must not overlap another. A new root belongs to this process's user.
   Result<Tree*> tree();
 
+  // Held for a check or a salvage, of which one runs at a time.
+  [[nodiscard]] std::unique_lock<std::mutex> take_turn_at_tree() { return std::unique_lock(*tree_steps_); }
+
   // Makes everything durable, and releases the members even if that fails. Only the destructor may follow.
   Status close();
 
@@ -41,6 +45,7 @@ class Volume {
   std::unique_ptr<Pool> pool_;
   std::unique_ptr<Tree> tree_;
   AccessTimes access_times_;
+  std::unique_ptr<std::mutex> tree_steps_ = std::make_unique<std::mutex>();
 };
 
 }  // namespace rcfs::tools

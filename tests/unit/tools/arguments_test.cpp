@@ -34,6 +34,8 @@ TEST(Units, TimesAndCounts) {
   EXPECT_EQ(must(parse_duration("30")), 30s);
   EXPECT_EQ(must(parse_duration("0.25S")), 250ms);
   EXPECT_EQ(must(parse_duration("2m")), 2min);
+  EXPECT_EQ(must(parse_duration("1.5H")), 90min);
+  EXPECT_EQ(must(parse_duration("7d", std::chrono::days(7))), 168h);
   EXPECT_TRUE(refused(parse_duration("0"), "between"));
   EXPECT_TRUE(refused(parse_duration("25h"), "between"));
   EXPECT_TRUE(refused(parse_duration("soon"), "not a time"));
@@ -43,6 +45,7 @@ TEST(Units, TimesAndCounts) {
   EXPECT_EQ(format_duration(400ms), "0.4 s");
   EXPECT_EQ(format_duration(59'800ms), "1 min 0 s");
   EXPECT_EQ(format_duration(302min), "5 h 2 min");
+  EXPECT_EQ(format_duration(76h), "3 d 4 h");
 }
 
 TEST(MountOptions, ChooseTheMode) {
@@ -70,6 +73,55 @@ TEST(MountOptions, CarryValuesAndFlags) {
   }
 }
 
+TEST(MountOptions, SayWhatThePoolDoesUnaided) {
+  const auto open = [](const Arguments& lists) { return must(parse_mount_options(lists)).open; };
+  EXPECT_TRUE(open({}).unaided);
+  EXPECT_FALSE(open({"manual"}).unaided);
+  EXPECT_EQ(open({}).spare_after, 24h);
+  EXPECT_EQ(open({"spare_after=3d"}).spare_after, 72h);
+  EXPECT_EQ(open({"spare_after=never,spare_after=0.2"}).spare_after, 1s);
+  EXPECT_FALSE(open({"spare_after=Never"}).spare_after);
+  for (const char* option : {"spare_after", "spare_after=0", "spare_after=366d", "manual=0"}) {
+    EXPECT_TRUE(refused(parse_mount_options({option}), fmt::format("-o {}:", option)));
+  }
+}
+
+TEST(CommandLine, JobsTakeTheirOptions) {
+  const auto job = [](const Arguments& words) {
+    return std::get<JobCommand>(must(parse_rcfs(words))).request;
+  };
+  const JobRequest recode = job({"recode", "m", "--code", "MBR", "-n6", "-d", "4", "--dry-run"});
+  EXPECT_EQ(recode.kind, JobKind::recode);
+  EXPECT_EQ(recode.code.kind, codec::CodeKind::mbr);
+  EXPECT_EQ(std::tuple(recode.code.n, recode.code.k, recode.code.d), std::tuple(6U, std::nullopt, 4U));
+  EXPECT_TRUE(recode.dry_run);
+  const JobRequest scrub = job({"scrub", "--background", "--limit=2M/s", "m"});
+  EXPECT_EQ(std::tuple(scrub.kind, scrub.background, scrub.rate_limit),
+            std::tuple(JobKind::scrub, true, 2 * kMiB));
+  EXPECT_EQ(job({"rebalance", "m"}).kind, JobKind::rebalance);
+  EXPECT_EQ(std::get<CancelCommand>(must(parse_rcfs({"cancel", "--json", "m"}))).format, Format::json);
+
+  EXPECT_TRUE(refused(parse_rcfs({"add", "m", "new"}), "--backend"));
+  EXPECT_TRUE(refused(parse_rcfs({"remove", "--backend", "old"}), "POOL"));
+  EXPECT_TRUE(refused(parse_rcfs({"scrub", "m", "--dry-run"}), "--dry-run"));
+  EXPECT_TRUE(refused(parse_rcfs({"rebalance", "m", "--dry-run", "--background"}), "not both"));
+  EXPECT_TRUE(refused(parse_rcfs({"recode", "m", "-k", "two"}), "-k: 'two'"));
+}
+
+TEST(CommandLine, ABackendOfThePoolIsNeverTakenForOneToRemove) {
+  const auto split = [](Arguments words) {
+    words.insert(words.begin(), "remove");
+    const auto command = std::get<JobCommand>(must(parse_rcfs(words)));
+    return std::vector{command.pool, command.request.backends};
+  };
+  using Lists = std::vector<Arguments>;
+  EXPECT_EQ(split({"a", "b", "--backend", "x", "y"}), (Lists{{"a", "b"}, {"x", "y"}}));
+  EXPECT_EQ(split({"--limit", "1M", "a", "--backend=x", "y", "--backend", "z"}),
+            (Lists{{"a"}, {"x", "y", "z"}}));
+  EXPECT_EQ(split({"--backend", "x", "a", "b"}), (Lists{{"a", "b"}, {"x"}}));
+  EXPECT_EQ(split({"a", "--backend", "x", "--json", "b"}), (Lists{{"a", "b"}, {"x"}}));
+}
+
 TEST(CommandLine, OptionsMayStandAnywhere) {
   const auto create =
       std::get<CreateCommand>(must(parse_rcfs({"create", "a", "-k2", "b", "--code=RS", "c"})));
@@ -82,13 +134,13 @@ TEST(CommandLine, OptionsMayStandAnywhere) {
   EXPECT_EQ(mount.mountpoint, "m");
   EXPECT_TRUE(mount.foreground && mount.options.flags.read_only && !mount.options.flags.executables);
 
-  const auto repair = std::get<RepairCommand>(
+  const auto repair = std::get<JobCommand>(
       must(parse_rcfs_repair({"--onto", "x", "a", "--limit", "1M", "--json", "b", "--onto=y", "--dry-run"})));
   EXPECT_EQ(repair.pool, (Arguments{"a", "b"}));
-  EXPECT_EQ(repair.options.onto, (Arguments{"x", "y"}));
-  EXPECT_EQ(repair.options.rate_limit, kMiB);
-  EXPECT_EQ(repair.format, Format::json);
-  EXPECT_TRUE(repair.options.dry_run && !repair.options.spare);
+  EXPECT_EQ(repair.request.backends, (Arguments{"x", "y"}));
+  EXPECT_EQ(repair.request.rate_limit, kMiB);
+  EXPECT_EQ(repair.request.format, Format::json);
+  EXPECT_TRUE(repair.request.dry_run && !repair.request.spare);
 }
 
 TEST(CommandLine, PathsAreTakenAsTheyAre) {
@@ -111,7 +163,8 @@ TEST(CommandLine, WrongUsagePointsToHelp) {
 }
 
 TEST(CommandLine, EachHelpHasAnExampleOfItsCommand) {
-  for (const std::string verb : {"create", "mount", "unmount", "status", "scrub"}) {
+  for (const std::string verb :
+       {"create", "mount", "unmount", "status", "scrub", "add", "remove", "rebalance", "recode", "cancel"}) {
     const std::string help = std::get<PrintCommand>(must(parse_rcfs({verb, "--help"}))).text;
     EXPECT_TRUE(help.contains("Example:\n  rcfs " + verb)) << help;
     EXPECT_EQ(std::get<PrintCommand>(must(parse_rcfs({"help", verb}))).text, help);

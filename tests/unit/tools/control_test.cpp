@@ -77,13 +77,15 @@ TEST(Channel, RefusesWhatIsNoMessage) {
 TEST(Presence, ADaemonIsFoundByAnySpellingOfItsBackendsWhileItHoldsThem) {
   const std::string name = new_daemon_name(PoolId(2));
   const std::string backend = "/" + name + "/disk";
-  auto announcement = must(announce_backends(name, {backend, backend + "/"}, {}));
+  Announcement announcement(name, {});
+  ASSERT_OK(announcement.update({backend, backend + "/"}));
   EXPECT_FALSE(must(find_holder({backend + "2"})));
   const auto holder = must(find_holder({backend + "2", "/" + name + "//./disk/"}));
   ASSERT_TRUE(holder);
   EXPECT_FALSE(holder->mount);
-  announcement.clear();
+  ASSERT_OK(announcement.update({backend + "2"}));
   EXPECT_FALSE(must(find_holder({backend})));
+  EXPECT_TRUE(must(find_holder({backend + "2"})));
 }
 
 }  // namespace
