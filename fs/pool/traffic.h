@@ -17,8 +17,7 @@ class Traffic {
     explicit Request(Traffic& traffic) : traffic_(traffic) {}
     ~Request() {
       const Clock::time_point now = Clock::now();
-      traffic_.ticks_ += (now - started_).count();
-      traffic_.latest_ = now;
+      traffic_.count(now - started_, now);
     }
     Request(const Request&) = delete;
     Request& operator=(const Request&) = delete;
@@ -27,6 +26,11 @@ class Traffic {
     Traffic& traffic_;
     const Clock::time_point started_ = Clock::now();
   };
+
+  void count(Clock::duration took, Clock::time_point ended) {
+    ticks_ += took.count();
+    latest_ = ended;
+  }
 
   // Of all requests that have ended, added up.
   [[nodiscard]] Clock::duration time_taken() const { return Clock::duration(ticks_); }

@@ -22,12 +22,14 @@ MemoryPool::MemoryPool(const MemoryPoolShape& shape) : disk_size_(shape.disk_siz
   random_.seed(++pools_made);
   environment_.threads = shape.threads;
   environment_.random = [this] { return random_(); };
+  environment_.now = [this] { return Deadline(std::chrono::seconds(seconds_)); };
   environment_.connect = [this](const std::string& location) -> Result<std::shared_ptr<Backend>> {
     const auto found = std::ranges::find(disks_, location, &MemoryDisk::location);
     if (found == disks_.end())
       return fail(std::errc::invalid_argument, "{} is not a disk of this test", location);
     return (*found)->connect();
   };
+  for (const std::uint64_t size : shape.sizes) add_disk(size);
   while (disks_.size() < std::max<std::size_t>(shape.disks, shape.code.n)) add_disk();
   must(Pool::create(locations(), {shape.code, shape.fragment_size}, environment_));
 }
@@ -43,6 +45,12 @@ Result<std::unique_ptr<Pool>> MemoryPool::try_open(OpenOptions::Mode mode,
 
 std::unique_ptr<Pool> MemoryPool::open(OpenOptions::Mode mode, const std::vector<std::size_t>& only) {
   return must(try_open(mode, only));
+}
+
+std::unique_ptr<Pool> MemoryPool::open_unaided() {
+  OpenOptions options;
+  options.unaided = true;
+  return must(Pool::open(locations(), options, environment_));
 }
 
 void MemoryPool::crash(std::unique_ptr<Pool>& pool) {

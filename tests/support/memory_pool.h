@@ -1,6 +1,7 @@
 // A pool on disks in memory, for tests of the pool and of the layers above it.
 #pragma once
 
+#include <atomic>
 #include <random>
 
 #include "rcfs/fs/pool/pool.h"
@@ -14,6 +15,7 @@ struct MemoryPoolShape {
   std::uint64_t disk_size = 64 * kMiB;
   std::uint64_t fragment_size = 64 * kKiB;
   bool threads = false;
+  std::vector<std::uint64_t> sizes = {};  // of the first disks, where they differ
 };
 
 // Creates the pool, closed. It must outlive the Pools that it opens.
@@ -28,6 +30,12 @@ class MemoryPool {
                                          const std::vector<std::size_t>& only = {});
   std::unique_ptr<Pool> open(OpenOptions::Mode mode = OpenOptions::Mode::write,
                              const std::vector<std::size_t>& only = {});
+
+  // Writable, on all its disks, and looking after itself as a mount does.
+  std::unique_ptr<Pool> open_unaided();
+
+  // The pool's clock moves only by this.
+  void let_pass(std::chrono::seconds time) { seconds_ += time.count(); }
 
   // Ends the pool as a killed process would: nothing more reaches the disks.
   void crash(std::unique_ptr<Pool>& pool);
@@ -50,6 +58,7 @@ class MemoryPool {
   std::uint64_t disk_size_;
   std::vector<std::shared_ptr<MemoryDisk>> disks_;
   std::mt19937_64 random_;
+  std::atomic<std::int64_t> seconds_ = 0;
   Environment environment_;
 };
 

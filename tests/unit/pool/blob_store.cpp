@@ -78,6 +78,31 @@ void Blobs::add(Pool& pool, std::size_t count, std::size_t largest) {
   return ::testing::AssertionSuccess();
 }
 
+LivePool::LivePool(const MemoryPoolShape& shape, std::size_t count, bool unaided)
+    : memory(shape), pool(unaided ? memory.open_unaided() : memory.open()) {
+  blobs.add(*pool, count);
+  must(pool->checkpoint());
+}
+
+::testing::AssertionResult LivePool::ends_whole(const std::vector<std::size_t>& disks, std::size_t keep) {
+  const PoolStatus last = status();
+  must(pool->close());
+  pool.reset();
+  if (last.state != PoolState::healthy || last.job || last.members.size() != disks.size() ||
+      last.tolerates != disks.size() - keep) {
+    return ::testing::AssertionFailure() << "state " << static_cast<int>(last.state) << ", "
+                                         << last.members.size() << " members, tolerates " << last.tolerates
+                                         << ", job " << (last.job ? name_of(last.job->kind) : "none");
+  }
+  return any_give_back(memory, disks, keep, blobs);
+}
+
+JobOptions stopping_half_way() {
+  JobOptions options;
+  options.progress = [](Progress progress) { return progress.done_bytes <= progress.total_bytes / 2; };
+  return options;
+}
+
 ::testing::AssertionResult any_give_back(MemoryPool& memory, const std::vector<std::size_t>& disks,
                                          std::size_t keep, const Blobs& blobs) {
   for (unsigned subset = 0; subset < 1U << disks.size(); ++subset) {

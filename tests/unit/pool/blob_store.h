@@ -31,6 +31,23 @@ class Blobs {
   std::map<std::string, std::string> blobs_;
 };
 
+// An open pool with blobs in it, all durable.
+struct LivePool {
+  explicit LivePool(const MemoryPoolShape& shape = {}, std::size_t count = 50, bool unaided = false);
+
+  [[nodiscard]] PoolStatus status() const { return must(pool->status()); }
+  // Closes it, and passes if it is healthy and any `keep` of these disks give every blob.
+  [[nodiscard]] ::testing::AssertionResult ends_whole(const std::vector<std::size_t>& disks,
+                                                      std::size_t keep);
+
+  MemoryPool memory;
+  std::unique_ptr<Pool> pool;
+  Blobs blobs;
+};
+
+// Stops a job once it is half done.
+JobOptions stopping_half_way();
+
 // Passes if each choice of `keep` disks among `disks` gives every blob.
 ::testing::AssertionResult any_give_back(MemoryPool& memory, const std::vector<std::size_t>& disks,
                                          std::size_t keep, const Blobs& blobs);

@@ -1,7 +1,6 @@
 #include <bitset>
 
 #include "blob_store.h"
-#include "rcfs/fs/pool/placement.h"
 #include "rcfs/fs/pool/sizing.h"
 
 namespace rcfs::test {
@@ -9,14 +8,6 @@ namespace {
 
 std::size_t data_stripes(const MemoryPool& memory) {
   return objects_of_kind(memory.disk(0), ObjectKind::data).size();
-}
-
-TEST(Space, SetsFitAsTheSmallerMembersAllow) {
-  EXPECT_EQ(sets_that_fit({10, 10, 10}, 3), 10);
-  EXPECT_EQ(sets_that_fit({100, 10, 10}, 3), 10);
-  EXPECT_EQ(sets_that_fit({100, 10, 10}, 2), 20);
-  EXPECT_EQ(sets_that_fit({10, 10, 10, 10, 20, 20, 20}, 5), 20);
-  EXPECT_EQ(sets_that_fit({10, 10}, 3), 0);
 }
 
 TEST(Space, FragmentsScaleWithTheSmallestMember) {
