@@ -30,7 +30,6 @@ class Relay {
 
   // Fails once the client cannot be told more.
   Status attend(const std::shared_future<Result<Printout>>& outcome) {
-    RCFS_TRY(client_.send({std::string(kAccepted)}, kChannelTimeout));
     const JobRequest& request = job_.request();
     const auto is_left_to_run = [&] { return request.background && job_.status() && !job_.reason_to_stop(); };
     while (outcome.wait_for(kTick) != std::future_status::ready) {
@@ -39,7 +38,7 @@ class Relay {
       RCFS_TRY(send_news(/*last=*/false));
     }
     const Result<Printout>& printout = outcome.get();
-    if (request.background && printout && printout->exit_code == ExitCode::ok) return send_start();
+    if (request.background && printout) return send_start();
     RCFS_TRY(send_news(/*last=*/true));
     if (printout) return send_report(*printout);
     return send(kFailed, exit_code_for(printout.error()), describe(printout.error()));
@@ -158,6 +157,8 @@ class Follower {
 }  // namespace
 
 void relay_job(LiveJob& job, const std::function<Result<Printout>()>& run, Channel& client) {
+  // A client that gave up waiting for this answer has told its user that the command failed.
+  if (!client.send({std::string(kAccepted)}, kChannelTimeout)) return;
   const std::shared_future<Result<Printout>> outcome = std::async(std::launch::async, run);
   const Status attended = Relay(job, client).attend(outcome);
   client.hang_up();

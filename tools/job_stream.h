@@ -13,7 +13,7 @@ namespace rcfs::tools {
 inline constexpr std::uint64_t kLargestReport = kGiB;
 
 // Calls `run` on a thread of its own, tells the client how it goes, and hangs up. It returns once `run` has.
-// The job never waits for the client, and only a dry run ends with it.
+// The job never waits for the client, and only a dry run ends with it. None begins for one that has left.
 void relay_job(LiveJob& job, const std::function<Result<Printout>()>& run, Channel& client);
 
 // After the first answer. Events go to the log. If `progress` says no, the daemon is asked to stop the job.

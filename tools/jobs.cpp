@@ -108,7 +108,8 @@ Result<ReshapeOutcome> reshape(Volume& volume, const JobRequest& request, const 
   ReshapeOutcome outcome;
   outcome.kind = request.kind;
   outcome.dry_run = request.dry_run;
-  outcome.backends_named = request.backends.size();
+  const bool adds = request.kind == JobKind::add && !request.dry_run;
+  const std::size_t backends_before = adds ? RCFS_TRY(pool.status()).members.size() : 0;
   // With half the members away, only a replacement makes the pool writable. The status then says so.
   if (request.kind != JobKind::repair || request.dry_run || pool.writable()) {
     const auto start = std::chrono::steady_clock::now();
@@ -116,6 +117,9 @@ Result<ReshapeOutcome> reshape(Volume& volume, const JobRequest& request, const 
     outcome.duration = std::chrono::steady_clock::now() - start;
   }
   outcome.after = RCFS_TRY(take_stock(volume, request.dry_run, reporter.for_tree()));
+  // Some of those named may have been in the pool already.
+  outcome.backends =
+      adds ? subtract_or_zero(outcome.after.status.members.size(), backends_before) : request.backends.size();
   const bool foreseen = request.kind == JobKind::recode && request.dry_run;
   outcome.code = foreseen ? RCFS_TRY(code_after(pool, request.code)) : outcome.after.status.code;
   return outcome;

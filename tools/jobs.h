@@ -25,8 +25,8 @@ struct Aftermath {
 struct ReshapeOutcome {
   JobKind kind = JobKind::repair;
   bool dry_run = false;
-  std::size_t backends_named = 0;
-  codec::CodeSpec code{};  // that the pool has afterwards, or would have
+  std::size_t backends = 0;  // that were added or removed, or would be
+  codec::CodeSpec code{};    // that the pool has afterwards, or would have
   JobReport report;
   std::chrono::duration<double> duration{};
   Aftermath after;

@@ -87,7 +87,7 @@ std::string deed_of(const ReshapeOutcome& outcome) {
     return outcome.dry_run ? fmt::format("Would {}", planned) : done;
   };
   const JobReport& report = outcome.report;
-  const std::string backends = count_of(outcome.backends_named, "backend");
+  const std::string backends = count_of(outcome.backends, "backend");
   switch (outcome.kind) {
     case JobKind::add:
       return fmt::format("{} {}", verb("Added", "add"), backends);

@@ -106,7 +106,9 @@ TEST_F(Clients, AJobOutlivesAClientThatIsSuspendedOrKilled) {
     EXPECT_EQ(running_job(), "scrub");
     report_of("cancel");
   }
-  send({"job", "kind=remove", "backend=" + pool.backends[0].string(), "limit=4000000"});
+  Channel brief = send({"job", "kind=remove", "backend=" + pool.backends[0].string(), "limit=4000000"});
+  must(tools::receive_answer(brief, kChannelTimeout));
+  brief.hang_up();
   EXPECT_TRUE(logs("Removed 1 backend"));
   expect_no_harm();
 }

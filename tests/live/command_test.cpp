@@ -51,7 +51,8 @@ TEST_P(BothWays, BackendsAreAddedFilledAndRemoved) {
   mount_if_wanted();
   EXPECT_TRUE(report_of("add", {"--dry-run", "--backend", fresh}).flag("dry_run"));
   EXPECT_FALSE(fs::exists(fresh));
-  report_of("add", {"--backend", fresh});
+  EXPECT_TRUE(holds(pool.run(job("add", {"--backend", fresh})).out, {"Added 1 backend", "healthy"}));
+  EXPECT_TRUE(holds(pool.run(job("add", {"--backend", fresh})).out, {"Added 0 backends", "healthy"}));
   pool.backends.push_back(fresh);
   EXPECT_EQ(status().text("backends/6/path"), fresh);
   EXPECT_EQ(must(tools::find_holder({fresh})).has_value(), GetParam());

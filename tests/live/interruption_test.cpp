@@ -1,7 +1,12 @@
 // Jobs that are left alone, stopped, cancelled or cut short.
 #include <csignal>
+#include <future>
 
 #include "rcfs/tests/live/live_pool.h"
+#include "rcfs/tests/support/results.h"
+#include "rcfs/tools/announcer.h"
+#include "rcfs/tools/live_jobs.h"
+#include "rcfs/tools/volume.h"
 
 namespace rcfs::test {
 namespace {
@@ -47,6 +52,27 @@ TEST_F(Interruption, AClientIsToldWhyItsJobEnded) {
   EXPECT_EQ(status().text("next_command"), "rcfs recode " + pool.mountpoint().string());
 }
 
+TEST_F(Interruption, CancelReachesAScrubThatIsStillInTheTree) {
+  tools::Volume volume = must(tools::Volume::open(Words(pool.backends).list, {}));
+  must(volume.tree());
+  tools::Announcer announcer(volume.pool(), tools::new_daemon_name(volume.pool().id()), {});
+  tools::LiveJobs jobs(volume, announcer);
+  tools::JobRequest request;
+  request.kind = JobKind::scrub;
+  tools::LiveJob scrub(request);
+
+  auto turn = volume.take_turn_at_tree();
+  auto outcome = std::async(std::launch::async, [&] { return jobs.run(scrub); });
+  auto cancelled = std::async(
+      std::launch::async, [&] { return eventually([&] { return must(jobs.cancel()) == JobKind::scrub; }); });
+  EXPECT_TRUE(eventually([&] { return scrub.reason_to_stop().has_value(); }));
+  turn.unlock();
+  EXPECT_TRUE(cancelled.get());
+  EXPECT_TRUE(failed_with(outcome.get(), std::errc::operation_canceled, "the scrub was cancelled"));
+  EXPECT_EQ(scrub.status().value().progress.total_bytes, 0U);
+  EXPECT_OK(volume.close());
+}
+
 TEST_F(Interruption, SigintStopsTheJobAndTheSameCommandGoesOn) {
   pool.mount();
   const auto client = start_slowly("remove", first_backend);
@@ -60,9 +86,12 @@ TEST_F(Interruption, SigintStopsTheJobAndTheSameCommandGoesOn) {
 }
 
 TEST_F(Interruption, WithoutAMountAJobIsInterruptedAndCancelledToo) {
-  const std::size_t fragments = files_by_size(pool.backends[5] / "data").size();
+  const auto fragments = [&] {
+    return std::distance(fs::recursive_directory_iterator(pool.backends[5] / "data"), {});
+  };
+  const auto before = fragments();
   ChildProcess client(job("recode", {"--code", "rs", "-n", "6", "--limit", "256K"}).list);
-  ASSERT_TRUE(eventually([&] { return files_by_size(pool.backends[5] / "data").size() > fragments; }));
+  ASSERT_TRUE(eventually([&] { return fragments() > before; }));
   client.signal(SIGTERM);
   EXPECT_TRUE(exited(client.wait(), 1, "the recode was interrupted"));
   EXPECT_EQ(status().text("job/kind"), "recode");

@@ -105,6 +105,17 @@ TEST_F(JobStream, AReportMayBeLongerThanAMessage) {
   EXPECT_TRUE(printout.text == report);
 }
 
+TEST_F(JobStream, NoJobBeginsForAClientThatHasGivenUp) {
+  clients_end.reset();
+  bool begun = false;
+  const auto run = [&] {
+    begun = true;
+    return Printout();
+  };
+  relay_job(job, run, *daemons_end);
+  EXPECT_FALSE(begun);
+}
+
 TEST_F(JobStream, WrongUsageStaysWrongUsage) {
   start([] { return fail(kWrongUsage, "no such code"); });
   EXPECT_TRUE(failed_with(follow(), kWrongUsage, "no such code"));

@@ -138,7 +138,7 @@ TEST(Status, ShowsTheJobAndWhatIsToComeInEachFormat) {
 TEST(JobReport, SaysWhatWasDoneAndOnlyARepairAnswersForADegradedPool) {
   ReshapeOutcome outcome;
   outcome.kind = JobKind::remove;
-  outcome.backends_named = 1;
+  outcome.backends = 1;
   outcome.duration = 2s;
   outcome.report.bytes_copied = kGiB;
   outcome.after.status = pool_with(PoolState::degraded, {{"/a", online}, {"/b", stale}});
