@@ -5,6 +5,7 @@
 #include <array>
 #include <cerrno>
 #include <cstring>
+#include <filesystem>
 
 #include "rcfs/base/log.h"
 #include "rcfs/tools/commands.h"
@@ -22,6 +23,16 @@ Error death_of(const fuse::Mount& mount) {
               "{}: cleared a mount whose daemon had ended; what was not synced may be lost, even in files "
               "that were closed, so mount the pool and check the latest changes",
               mount.mountpoint)};
+}
+
+// Programs that wrote there while the pool was not mounted are the usual cause.
+void warn_if_not_empty(const std::string& mountpoint) {
+  std::error_code unreadable;
+  if (std::filesystem::is_empty(mountpoint, unreadable) || unreadable) return;
+  log_event(
+      Severity::warning,
+      fmt::format("{} is not empty; what it holds is not in the pool, and is hidden while that is mounted",
+                  mountpoint));
 }
 
 // Finds what can be found wrong without opening the pool, and makes the paths absolute.
@@ -42,6 +53,7 @@ Result<MountCommand> prepare(MountCommand command) {
     log_event(Severity::warning, describe(death_of(*earlier)));
   }
   RCFS_TRY(fuse::check_can_mount(command.mountpoint, command.options.flags));
+  if (!command.options.nonempty) warn_if_not_empty(command.mountpoint);
   for (std::string& backend : command.backends) backend = RCFS_TRY(absolute_location(backend));
   if (::chdir("/") != 0) return fail_errno(errno, "cannot enter /");
   return command;

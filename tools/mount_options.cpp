@@ -24,6 +24,7 @@ constexpr auto kFlagOptions = std::to_array<FlagOption>({
     {"ro", &MountFlags::read_only, true},
     {"rw", &MountFlags::read_only, false},
     {"allow_other", &MountFlags::allow_other, true},
+    {"allow_root", &MountFlags::allow_root, true},
     {"dev", &MountFlags::devices, true},
     {"nodev", &MountFlags::devices, false},
     {"suid", &MountFlags::setuid, true},
@@ -32,32 +33,18 @@ constexpr auto kFlagOptions = std::to_array<FlagOption>({
     {"noexec", &MountFlags::executables, false},
     {"sync", &MountFlags::synchronous, true},
     {"async", &MountFlags::synchronous, false},
+    {"dirsync", &MountFlags::synchronous_names, true},
 });
 
 // Meant for mount(8), or true of rcfs in any case.
-constexpr auto kOptionsWithoutEffect = std::to_array<std::string_view>({"",
-                                                                        "defaults",
-                                                                        "auto",
-                                                                        "noauto",
-                                                                        "nofail",
-                                                                        "_netdev",
-                                                                        "user",
-                                                                        "users",
-                                                                        "nouser",
-                                                                        "owner",
-                                                                        "group",
-                                                                        "comment",
-                                                                        "norelatime",
-                                                                        "diratime",
-                                                                        "nodiratime",
-                                                                        "nostrictatime",
-                                                                        "lazytime",
-                                                                        "nolazytime",
-                                                                        "silent",
-                                                                        "loud",
-                                                                        "acl",
-                                                                        "user_xattr",
-                                                                        "default_permissions"});
+constexpr auto kOptionsWithoutEffect =
+    std::to_array<std::string_view>({"",           "defaults",   "auto",       "noauto",
+                                     "nofail",     "_netdev",    "user",       "users",
+                                     "nouser",     "owner",      "group",      "comment",
+                                     "norelatime", "diratime",   "nodiratime", "nostrictatime",
+                                     "lazytime",   "nolazytime", "iversion",   "noiversion",
+                                     "nomand",     "symfollow",  "big_writes", "silent",
+                                     "loud",       "acl",        "user_xattr", "default_permissions"});
 
 class Parser {
  public:
@@ -104,6 +91,8 @@ class Parser {
       options_.access_times = AccessTimes::relative;
     } else if (name == "strictatime") {
       options_.access_times = AccessTimes::always;
+    } else if (name == "nonempty") {
+      options_.nonempty = true;
     } else if (name == "degraded") {
       degraded_ = true;
     } else if (name == "rescue") {

@@ -15,6 +15,7 @@ struct MountOptions {
   Environment environment;
   fuse::MountFlags flags;
   AccessTimes access_times = AccessTimes::never;
+  bool nonempty = false;  // the mountpoint is known to have entries
 };
 
 // Each list is separated by commas, and the later of two options wins. Fails with `invalid_argument`.

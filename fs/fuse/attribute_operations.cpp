@@ -1,7 +1,9 @@
 // Requests about an inode's attributes, plain and extended, and about the whole filesystem's.
+#include <linux/fs.h>
 #include <sys/xattr.h>
 
 #include <algorithm>
+#include <cerrno>
 #include <climits>
 
 #include "rcfs/fs/fuse/operations.h"
@@ -29,13 +31,41 @@ void on_getattr(fuse_req_t request, fuse_ino_t inode, fuse_file_info* file) {
   reply_attributes(request, tree_of(request).getattr(InodeId(inode)));
 }
 
+// A caller whose groups cannot be read counts as an outsider.
+bool may_keep_setgid(fuse_req_t request, gid_t group) {
+  const Caller caller = caller_of(request);
+  if (caller.uid == 0 || caller.gid == group) return true;
+  std::vector<gid_t> groups(NGROUPS_MAX);
+  const int count = ::fuse_req_getgroups(request, NGROUPS_MAX, groups.data());
+  groups.resize(static_cast<std::size_t>(std::clamp(count, 0, NGROUPS_MAX)));
+  return std::ranges::count(groups, group) != 0;
+}
+
+// Linux clears setgid without group execute too, when one outside the group changes a file's contents or
+// owner. For FUSE it forgets that case, and a write then arrives as a request to clear only setuid, or
+// nothing.
+std::optional<std::uint32_t> mode_without_setgid(fuse_req_t request, InodeId id, int fields) {
+  constexpr int kChanging = FUSE_SET_ATTR_MODE | FUSE_SET_ATTR_SIZE | FUSE_SET_ATTR_UID | FUSE_SET_ATTR_GID;
+  const uid_t user = caller_of(request).uid;
+  const bool bare_chown = fields == FUSE_SET_ATTR_CTIME;
+  if (user == 0 || (fields != 0 && !bare_chown && (fields & kChanging) == 0)) return std::nullopt;
+  const Result<Attributes> file = tree_of(request).getattr(id);
+  if (!file || S_ISDIR(file->mode) || (file->mode & S_ISGID) == 0) return std::nullopt;
+  // chown(-1, -1) has passed no check of ownership. Only for a regular file does it carry a time.
+  if ((bare_chown || !S_ISREG(file->mode)) && user != file->uid) return std::nullopt;
+  if (may_keep_setgid(request, file->gid)) return std::nullopt;
+  return file->mode & ~std::uint32_t{S_ISGID};
+}
+
 // The times of cached writes arrive here too. For "now" the kernel sends its own reading, which is kept, so
 // that the time that it has cached is also the one that is stored.
 void on_setattr(fuse_req_t request, fuse_ino_t inode, struct stat* wanted, int fields,
                 fuse_file_info* /*file*/) {
   const auto has = [fields](int field) { return (fields & field) != 0; };
   AttributeChanges changes;
-  if (has(FUSE_SET_ATTR_MODE)) changes.mode = wanted->st_mode;
+  changes.mode = mode_without_setgid(request, InodeId(inode), fields);
+  if (has(FUSE_SET_ATTR_MODE))
+    changes.mode = changes.mode ? wanted->st_mode & ~mode_t{S_ISGID} : wanted->st_mode;
   if (has(FUSE_SET_ATTR_UID)) changes.uid = wanted->st_uid;
   if (has(FUSE_SET_ATTR_GID)) changes.gid = wanted->st_gid;
   if (has(FUSE_SET_ATTR_SIZE)) changes.size = static_cast<std::uint64_t>(wanted->st_size);
@@ -45,13 +75,20 @@ void on_setattr(fuse_req_t request, fuse_ino_t inode, struct stat* wanted, int f
   reply_attributes(request, tree_of(request).setattr(InodeId(inode), changes));
 }
 
+// Inodes have no limit of their own, so the free ones are as many as the free space has room for.
 void on_statfs(fuse_req_t request, fuse_ino_t /*inode*/) {
+  constexpr std::uint64_t kBytesForAnInode = 512;
   const Usage usage = tree_of(request).statfs();
   struct statvfs figures = {};
   figures.f_bsize = figures.f_frsize = kBlockSize;
   figures.f_blocks = usage.capacity / kBlockSize;
   figures.f_bavail = usage.free / kBlockSize;
   figures.f_bfree = std::max(subtract_or_zero(usage.capacity, usage.used), usage.free) / kBlockSize;
+  const std::uint64_t inodes = tree_of(request).inode_count();
+  // A 32-bit program gets EOVERFLOW for a larger total.
+  const std::uint64_t most_free = inodes < INT32_MAX ? UINT32_MAX - inodes : UINT32_MAX;
+  figures.f_ffree = figures.f_favail = std::min(usage.free / kBytesForAnInode, most_free);
+  figures.f_files = inodes + figures.f_ffree;
   figures.f_namemax = kMaxNameLength;
   ::fuse_reply_statfs(request, &figures);
 }
@@ -87,16 +124,6 @@ void on_listxattr(fuse_req_t request, fuse_ino_t inode, std::size_t room) {
   reply_value(request, visible_names(request, InodeId(inode)), room);
 }
 
-// A caller whose groups cannot be read counts as an outsider.
-bool may_keep_setgid(fuse_req_t request, gid_t group) {
-  const Caller caller = caller_of(request);
-  if (caller.uid == 0 || caller.gid == group) return true;
-  std::vector<gid_t> groups(NGROUPS_MAX);
-  const int count = ::fuse_req_getgroups(request, NGROUPS_MAX, groups.data());
-  groups.resize(static_cast<std::size_t>(std::clamp(count, 0, NGROUPS_MAX)));
-  return std::ranges::count(groups, group) != 0;
-}
-
 Status set_xattr(fuse_req_t request, InodeId id, std::string_view name, std::string_view value, int flags) {
   XattrMode mode = XattrMode::set;
   if ((flags & XATTR_CREATE) != 0) mode = XattrMode::create;
@@ -119,12 +146,30 @@ void on_removexattr(fuse_req_t request, fuse_ino_t inode, const char* name) {
   reply_status(request, tree_of(request).removexattr(InodeId(inode), name));
 }
 
+// No file has any of chattr's flags. The kernel asks for both forms of them before it sets either.
+void on_ioctl(fuse_req_t request, fuse_ino_t /*inode*/, unsigned command, void* /*address*/,
+              fuse_file_info* /*file*/, unsigned /*flags*/, const void* input, std::size_t input_size,
+              std::size_t output_size) {
+  const fsxattr none = {};
+  if (command == FS_IOC_GETFLAGS || command == FS_IOC_FSGETXATTR) {
+    ::fuse_reply_ioctl(request, 0, &none, std::min(sizeof none, output_size));
+  } else if (command != FS_IOC_SETFLAGS && command != FS_IOC_FSSETXATTR) {
+    ::fuse_reply_err(request, ENOTTY);
+  } else if (std::string_view(static_cast<const char*>(input), input_size).find_first_not_of('\0') ==
+             std::string_view::npos) {
+    ::fuse_reply_ioctl(request, 0, nullptr, 0);
+  } else {
+    ::fuse_reply_err(request, EOPNOTSUPP);
+  }
+}
+
 }  // namespace
 
 void add_attribute_operations(fuse_lowlevel_ops& operations) {
   operations.getattr = on_getattr;
   operations.setattr = on_setattr;
   operations.statfs = on_statfs;
+  operations.ioctl = on_ioctl;
   operations.getxattr = on_getxattr;
   operations.listxattr = on_listxattr;
   operations.setxattr = on_setxattr;

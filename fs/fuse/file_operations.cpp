@@ -1,6 +1,7 @@
 // Requests about the contents of regular files. There is no handler for locks, which the kernel keeps by
 // itself.
 #include <linux/falloc.h>
+#include <linux/fuse.h>
 
 #include <algorithm>
 #include <cerrno>
@@ -17,6 +18,19 @@ constexpr std::uint64_t kLongestCopy = 2 * kGiB;
 FileOffset to_offset(off_t offset) { return FileOffset(static_cast<std::uint64_t>(offset)); }
 
 bool is_writer(const fuse_file_info& file) { return (file.flags & O_ACCMODE) != O_RDONLY; }
+
+// The kernel reads through a handle that is only for writing to fill the rest of a page.
+ReadKind read_kind(const fuse_file_info& file) {
+  const bool unnoticed = (file.flags & O_NOATIME) != 0 || (file.flags & O_ACCMODE) == O_WRONLY;
+  return unnoticed ? ReadKind::unnoticed : ReadKind::stamped;
+}
+
+// A read that the kernel serves from its cache would stamp no access time.
+bool must_see_reads(Tree& tree, InodeId id, const fuse_file_info& file) {
+  if (tree.access_times() == AccessTimes::never || read_kind(file) == ReadKind::unnoticed) return false;
+  const Result<Attributes> attributes = tree.getattr(id);
+  return attributes && tree.is_access_due(*attributes);
+}
 
 // Yields whether this is the file's first writer.
 bool begin_use(Context& context, InodeId id, HandleId handle, fuse_file_info& file) {
@@ -38,14 +52,25 @@ void on_open(fuse_req_t request, fuse_ino_t inode, fuse_file_info* file) {
   const Result<HandleId> handle = context.tree.open_file(id);
   if (!handle) return reply_error(request, handle.error());
   if (begin_use(context, id, *handle, *file)) context.cache.refresh_blocks(id);
+  if (must_see_reads(context.tree, id, *file)) file->keep_cache = 0;
   if (::fuse_reply_open(request, file) != 0) end_use(context, id, *file);
+}
+
+Result<CreatedFile> create_file(fuse_req_t request, InodeId directory, std::string_view name, mode_t mode) {
+  Tree& tree = tree_of(request);
+  if (name == "/") return tree.create_nameless(directory, mode, caller_of(request));
+  const CreatedFile created = RCFS_TRY(tree.create(directory, name, mode, caller_of(request)));
+  const Result<Attributes> settled = settle_names(request, created.attributes);
+  if (settled) return created;
+  tree.release(created.handle);
+  return std::unexpected(settled.error());
 }
 
 void on_create(fuse_req_t request, fuse_ino_t directory, const char* name, mode_t mode,
                fuse_file_info* file) {
   Context& context = context_of(request);
   if (context.cache.bars_writes()) return reply_status(request, fail(std::errc::not_connected));
-  const Result<CreatedFile> created = context.tree.create(InodeId(directory), name, mode, caller_of(request));
+  const Result<CreatedFile> created = create_file(request, InodeId(directory), name, mode);
   if (!created) return reply_error(request, created.error());
   const InodeId id = created->attributes.id;
   begin_use(context, id, created->handle, *file);
@@ -58,8 +83,9 @@ void on_create(fuse_req_t request, fuse_ino_t directory, const char* name, mode_
 // With the writeback cache the kernel ignores `noflush`, so readers come here too. After ENOSYS nobody does.
 void on_flush(fuse_req_t request, fuse_ino_t inode, fuse_file_info* file) {
   Context& context = context_of(request);
-  ::fuse_reply_err(
-      request, context.read_only ? ENOSYS : context.writers.note_close(InodeId(inode), HandleId(file->fh)));
+  ::fuse_reply_err(request, context.flags.read_only
+                                ? ENOSYS
+                                : context.writers.note_close(InodeId(inode), HandleId(file->fh)));
 }
 
 void on_release(fuse_req_t request, fuse_ino_t inode, fuse_file_info* file) {
@@ -69,7 +95,7 @@ void on_release(fuse_req_t request, fuse_ino_t inode, fuse_file_info* file) {
 
 void on_read(fuse_req_t request, fuse_ino_t /*inode*/, std::size_t size, off_t offset, fuse_file_info* file) {
   const Result<std::vector<Buffer>> pieces =
-      tree_of(request).read(HandleId(file->fh), to_offset(offset), size);
+      tree_of(request).read(HandleId(file->fh), to_offset(offset), size, read_kind(*file));
   if (!pieces) return reply_error(request, pieces.error());
   // With the reply's header, these would be more than one system call takes.
   if (pieces->size() >= IOV_MAX) {
@@ -158,6 +184,13 @@ void on_lseek(fuse_req_t request, fuse_ino_t inode, off_t offset, int whence, fu
 }
 
 }  // namespace
+
+void relabel_tmpfile_request(const fuse_buf& request) {
+  // Headers before Linux 6.1 lack its name.
+  constexpr std::uint32_t kTmpfile = 51;
+  std::uint32_t& opcode = static_cast<fuse_in_header*>(request.mem)->opcode;
+  if (opcode == kTmpfile) opcode = FUSE_CREATE;
+}
 
 void add_file_operations(fuse_lowlevel_ops& operations) {
   operations.open = on_open;

@@ -6,12 +6,16 @@
 #include <optional>
 
 #include "rcfs/fs/fuse/libfuse.h"
+#include "rcfs/fs/fuse/own_mount.h"
 
 namespace rcfs::fuse {
 namespace {
 
-// The size with the cached writes, which no request carries. Looking at the process's descriptor sends none.
-std::optional<FileOffset> size_in_kernel(pid_t process, dev_t device, InodeId id) {
+// Half of the workers, so that some are left to answer them.
+constexpr unsigned kMostAskingByHandle = 16;
+
+// Looking at the process's descriptor sends no request.
+std::optional<FileOffset> size_by_descriptor(pid_t process, dev_t device, InodeId id) {
   std::error_code error;
   for (std::filesystem::directory_iterator entry(fmt::format("/proc/{}/fd", process), error), end;
        entry != end; entry.increment(error)) {
@@ -34,9 +38,19 @@ void KernelCache::refresh_blocks(InodeId id) {
   if (const Result<Attributes> file = tree_.getattr(id); !file || file->blocks == 0) drop_attributes(id);
 }
 
+// The size with the cached writes, which no request carries. An NFS server has no descriptors, and a process
+// in an outer PID namespace no id.
+std::optional<FileOffset> KernelCache::size_in_kernel(InodeId id, pid_t caller) {
+  std::optional<FileOffset> size = size_by_descriptor(caller, device_, id);
+  if (size) return size;
+  if (++asking_by_handle_ <= kMostAskingByHandle) size = size_by_handle(source_, id);
+  --asking_by_handle_;
+  return size;
+}
+
 Result<FileOffset> KernelCache::seek(InodeId id, FileOffset from, SeekTarget target, pid_t caller) {
   if (!writers_.has(id)) return tree_.seek(id, from, target);
-  const std::optional<FileOffset> size = size_in_kernel(caller, device_, id);
+  const std::optional<FileOffset> size = size_in_kernel(id, caller);
   // The kernel then gives the answers below by itself, but for every file and as long as the mount lasts.
   if (!size) return fail(std::errc::function_not_supported);
   if (from >= *size) return fail(std::errc::no_such_device_or_address);
@@ -47,6 +61,8 @@ void KernelCache::bar_writes() {
   barred_ = true;
   for (const InodeId id : writers_.files()) drop_attributes(id);
 }
+
+void KernelCache::drop_listing(InodeId id) { ::fuse_lowlevel_notify_inval_inode(session_, id.value, 0, 0); }
 
 // A negative offset leaves the pages alone. It fails only if the kernel has let go of the file.
 void KernelCache::drop_attributes(InodeId id) {

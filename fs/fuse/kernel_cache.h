@@ -14,15 +14,17 @@ namespace rcfs::fuse {
 
 // Only a file that is open for writing can have dirty pages. Thread-safe.
 //
-// Nothing here asks the kernel to write or drop pages. That call waits for our own workers, beyond the reach
-// of SIGKILL, and keeps the connection open meanwhile: a killed daemon would hang its mount for good.
+// Nothing here asks the kernel to write or drop a file's pages. That call waits for our own workers, beyond
+// the reach of SIGKILL, and keeps the connection open meanwhile: a killed daemon would hang its mount for
+// good.
 class KernelCache {
  public:
   KernelCache(Tree& tree, const Writers& writers) : tree_(tree), writers_(writers) {}
 
   // Before any request but INIT.
-  void attach(fuse_session* session, dev_t device) {
+  void attach(fuse_session* session, std::string source, dev_t device) {
     session_ = session;
+    source_ = std::move(source);
     device_ = device;
   }
 
@@ -43,11 +45,18 @@ class KernelCache {
   // The next write(2) to the file must ask for its attributes first, which is our one chance to fail it.
   void drop_attributes(InodeId id);
 
+  // A directory's pages are never dirty or being read in, so this waits for no worker.
+  void drop_listing(InodeId id);
+
  private:
+  std::optional<FileOffset> size_in_kernel(InodeId id, pid_t caller);
+
   Tree& tree_;
   const Writers& writers_;
   fuse_session* session_ = nullptr;
+  std::string source_;
   dev_t device_ = 0;
+  std::atomic<unsigned> asking_by_handle_ = 0;
   std::atomic<bool> barred_ = false;
 };
 

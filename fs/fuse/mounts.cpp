@@ -143,11 +143,10 @@ Status check_can_mount(const std::string& mountpoint, const MountFlags& flags) {
     const Error error = fail_errno(errno, fmt::format("cannot mount on {}", mountpoint)).error();
     return fail(error.code, "{}; choose a directory that you can write, or mount as root", error.message);
   }
-  if (flags.allow_other && !users_may_allow_others()) {
-    return fail(
-        std::errc::operation_not_permitted,
-        "cannot mount on {} with allow_other: add user_allow_other to /etc/fuse.conf, or mount as root",
-        mountpoint);
+  if ((flags.allow_other || flags.allow_root) && !users_may_allow_others()) {
+    return fail(std::errc::operation_not_permitted,
+                "cannot mount on {} with {}: add user_allow_other to /etc/fuse.conf, or mount as root",
+                mountpoint, flags.allow_other ? "allow_other" : "allow_root");
   }
   return {};
 }

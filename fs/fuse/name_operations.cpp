@@ -28,16 +28,20 @@ void on_forget_multi(fuse_req_t request, std::size_t count, fuse_forget_data* in
   ::fuse_reply_none(request);
 }
 
+void reply_made(fuse_req_t request, Result<Attributes> made) {
+  reply_entry(request, settle_names(request, std::move(made)));
+}
+
 void on_mknod(fuse_req_t request, fuse_ino_t directory, const char* name, mode_t mode, dev_t device) {
-  reply_entry(request, tree_of(request).mknod(InodeId(directory), name, mode, device, caller_of(request)));
+  reply_made(request, tree_of(request).mknod(InodeId(directory), name, mode, device, caller_of(request)));
 }
 
 void on_mkdir(fuse_req_t request, fuse_ino_t directory, const char* name, mode_t mode) {
-  reply_entry(request, tree_of(request).mkdir(InodeId(directory), name, mode, caller_of(request)));
+  reply_made(request, tree_of(request).mkdir(InodeId(directory), name, mode, caller_of(request)));
 }
 
 void on_symlink(fuse_req_t request, const char* target, fuse_ino_t directory, const char* name) {
-  reply_entry(request, tree_of(request).symlink(InodeId(directory), name, target, caller_of(request)));
+  reply_made(request, tree_of(request).symlink(InodeId(directory), name, target, caller_of(request)));
 }
 
 void on_readlink(fuse_req_t request, fuse_ino_t inode) {
@@ -47,15 +51,15 @@ void on_readlink(fuse_req_t request, fuse_ino_t inode) {
 }
 
 void on_link(fuse_req_t request, fuse_ino_t inode, fuse_ino_t directory, const char* name) {
-  reply_entry(request, tree_of(request).link(InodeId(inode), InodeId(directory), name));
+  reply_made(request, tree_of(request).link(InodeId(inode), InodeId(directory), name));
 }
 
 void on_unlink(fuse_req_t request, fuse_ino_t directory, const char* name) {
-  reply_status(request, tree_of(request).unlink(InodeId(directory), name));
+  reply_status(request, settle_names(request, tree_of(request).unlink(InodeId(directory), name)));
 }
 
 void on_rmdir(fuse_req_t request, fuse_ino_t directory, const char* name) {
-  reply_status(request, tree_of(request).rmdir(InodeId(directory), name));
+  reply_status(request, settle_names(request, tree_of(request).rmdir(InodeId(directory), name)));
 }
 
 Result<RenameMode> rename_mode(unsigned flags) {
@@ -65,16 +69,32 @@ Result<RenameMode> rename_mode(unsigned flags) {
   return fail(std::errc::invalid_argument);
 }
 
+// The cached listing of a directory that has moved has the old parent for "..".
+void refresh_parent(Context& context, InodeId directory, std::string_view name) {
+  const Result<Attributes> moved = context.tree.lookup(directory, name);
+  if (!moved) return;
+  if (S_ISDIR(moved->mode)) context.cache.drop_listing(moved->id);
+  context.tree.forget(moved->id, 1);
+}
+
 void on_rename(fuse_req_t request, fuse_ino_t from, const char* from_name, fuse_ino_t to, const char* to_name,
                unsigned flags) {
-  const Result<RenameMode> mode = rename_mode(flags);
+  Context& context = context_of(request);
+  const Result<RenameMode> mode = rename_mode(flags & ~unsigned{RENAME_WHITEOUT});
   if (!mode) return reply_error(request, mode.error());
-  reply_status(request, tree_of(request).rename(InodeId(from), from_name, InodeId(to), to_name, *mode));
+  std::optional<Caller> whiteout;
+  if ((flags & RENAME_WHITEOUT) != 0) whiteout = caller_of(request);
+  const Status renamed = context.tree.rename(InodeId(from), from_name, InodeId(to), to_name, *mode, whiteout);
+  if (renamed && from != to && context.caches_listings) {
+    refresh_parent(context, InodeId(to), to_name);
+    if (*mode == RenameMode::exchange) refresh_parent(context, InodeId(from), from_name);
+  }
+  reply_status(request, settle_names(request, renamed));
 }
 
 // After ENOSYS the kernel opens directories by itself, and caches their listings.
 void on_opendir(fuse_req_t request, fuse_ino_t /*directory*/, fuse_file_info* file) {
-  if (context_of(request).opendir_is_optional) {
+  if (context_of(request).caches_listings) {
     ::fuse_reply_err(request, ENOSYS);
   } else {
     ::fuse_reply_open(request, file);
@@ -98,6 +118,8 @@ class Listing {
     if (entry.name != "." && entry.name != "..") held_.push_back(entry.id);
     return true;
   }
+
+  [[nodiscard]] bool empty() const { return used_ == 0; }
 
   void reply(const Status& listed) {
     if (!listed) return reply_error(request_, listed.error());
@@ -124,13 +146,25 @@ class Listing {
   std::vector<InodeId> held_;
 };
 
+// The kernel looks whether its cached listing is current only if that is complete when a reader starts. If an
+// earlier reader completes it afterwards, this one would go on in a listing from before it opened the
+// directory. And it searches the cache from the start for each batch that an NFS server asks for, so a long
+// one is not kept.
+bool spoils_cache(off_t from, const Listing& listing) {
+  constexpr off_t kLongestCached = 16'384;
+  return from == 0 || (listing.empty() && from > kLongestCached);
+}
+
 template <auto list>
 void on_readdir(fuse_req_t request, fuse_ino_t directory, std::size_t size, off_t from,
                 fuse_file_info* /*file*/) {
+  Context& context = context_of(request);
   Listing listing(request, size);
-  listing.reply((tree_of(request).*list)(InodeId(directory),
-                                         DirectoryCookie(static_cast<std::uint64_t>(from)),
-                                         [&](const auto&... entry) { return listing.add(entry...); }));
+  const Status listed =
+      (context.tree.*list)(InodeId(directory), DirectoryCookie(static_cast<std::uint64_t>(from)),
+                           [&](const auto&... entry) { return listing.add(entry...); });
+  if (context.caches_listings && spoils_cache(from, listing)) context.cache.drop_listing(InodeId(directory));
+  listing.reply(listed);
 }
 
 }  // namespace

@@ -19,6 +19,20 @@ Caller caller_of(fuse_req_t request) {
   return {caller.uid, caller.gid, caller.umask};
 }
 
+Status settle_names(fuse_req_t request, Status changed) {
+  const MountFlags& flags = context_of(request).flags;
+  if (changed && (flags.synchronous || flags.synchronous_names)) return tree_of(request).sync();
+  return changed;
+}
+
+Result<Attributes> settle_names(fuse_req_t request, Result<Attributes> made) {
+  if (!made) return made;
+  const Status settled = settle_names(request, Status());
+  if (settled) return made;
+  tree_of(request).forget(made->id, 1);
+  return std::unexpected(settled.error());
+}
+
 struct stat to_stat(fuse_req_t request, const Attributes& attributes) {
   struct stat status = {};
   status.st_ino = attributes.id.value;

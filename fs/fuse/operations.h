@@ -6,6 +6,7 @@
 #include "rcfs/fs/fuse/error_reporter.h"
 #include "rcfs/fs/fuse/kernel_cache.h"
 #include "rcfs/fs/fuse/libfuse.h"
+#include "rcfs/fs/fuse/mount_flags.h"
 #include "rcfs/fs/tree/tree.h"
 
 namespace rcfs::fuse {
@@ -18,16 +19,20 @@ struct Context {
   ErrorReporter errors;
   Writers writers{tree, errors};
   KernelCache cache{tree, writers};
-  bool read_only = false;
+  MountFlags flags;
   std::atomic<std::uint64_t> writes_begun = 0;
   std::atomic<std::uint64_t> writes_ended = 0;
   // Set by INIT, before any other request.
-  bool opendir_is_optional = false;
+  bool caches_listings = false;
 };
 
 void add_name_operations(fuse_lowlevel_ops& operations);
 void add_attribute_operations(fuse_lowlevel_ops& operations);
 void add_file_operations(fuse_lowlevel_ops& operations);
+
+// libfuse has no handler for O_TMPFILE before 3.17. Its request and reply are those of CREATE, with the name
+// "/", so this relabels it. Call it on each request before libfuse sees that.
+void relabel_tmpfile_request(const fuse_buf& request);
 
 // Nothing changes but through the kernel, so what it has cached stays true.
 inline constexpr double kCacheSeconds = 365.0 * 24 * 3600;
@@ -41,6 +46,11 @@ inline double attribute_seconds(fuse_req_t request) {
   return context_of(request).cache.bars_writes() ? 0 : kCacheSeconds;
 }
 Caller caller_of(fuse_req_t request);
+
+// Passes on the outcome of a change to a directory: on a mount with `dirsync`, once that is durable.
+Status settle_names(fuse_req_t request, Status changed);
+// Gives up the tree's lookup if that fails.
+Result<Attributes> settle_names(fuse_req_t request, Result<Attributes> made);
 
 Timestamp to_timestamp(const timespec& time);
 struct stat to_stat(fuse_req_t request, const Attributes& attributes);

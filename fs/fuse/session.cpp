@@ -8,8 +8,8 @@
 #include <fstream>
 
 #include "rcfs/base/log.h"
-#include "rcfs/fs/fuse/ending.h"
 #include "rcfs/fs/fuse/operations.h"
+#include "rcfs/fs/fuse/own_mount.h"
 #include "rcfs/fs/fuse/workers.h"
 
 namespace rcfs::fuse {
@@ -22,15 +22,20 @@ constexpr unsigned kBackgroundRequests = 64;
 void on_init(void* user_data, fuse_conn_info* connection) {
   // Left out on purpose: ATOMIC_O_TRUNC and HANDLE_KILLPRIV, so that the kernel clears setuid bits in every
   // case, and AUTO_INVAL_DATA, since nobody else changes a file.
-  constexpr unsigned kWanted = FUSE_CAP_ASYNC_READ | FUSE_CAP_ASYNC_DIO | FUSE_CAP_WRITEBACK_CACHE |
-                               FUSE_CAP_EXPLICIT_INVAL_DATA | FUSE_CAP_CACHE_SYMLINKS |
-                               FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_READDIRPLUS | FUSE_CAP_READDIRPLUS_AUTO |
-                               FUSE_CAP_POSIX_ACL | FUSE_CAP_DONT_MASK | FUSE_CAP_EXPORT_SUPPORT;
+  constexpr unsigned kWanted =
+      FUSE_CAP_ASYNC_READ | FUSE_CAP_ASYNC_DIO | FUSE_CAP_WRITEBACK_CACHE | FUSE_CAP_EXPLICIT_INVAL_DATA |
+      FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_READDIRPLUS | FUSE_CAP_READDIRPLUS_AUTO |
+      FUSE_CAP_POSIX_ACL | FUSE_CAP_DONT_MASK | FUSE_CAP_EXPORT_SUPPORT | FUSE_CAP_IOCTL_DIR;
   connection->want = kWanted & connection->capable;
   connection->max_write = std::min(connection->max_write, kLargestWrite);
   connection->max_background = kBackgroundRequests;
   Context& context = *static_cast<Context*>(user_data);
-  context.opendir_is_optional = (connection->capable & FUSE_CAP_NO_OPENDIR_SUPPORT) != 0;
+  // What the kernel reads from its cache stamps no access time.
+  const bool stamps = context.tree.access_times() != AccessTimes::never;
+  if (stamps) connection->want &= ~unsigned{FUSE_CAP_CACHE_SYMLINKS};
+  // For allow_root, libfuse turns other users away when they open.
+  context.caches_listings =
+      (connection->capable & FUSE_CAP_NO_OPENDIR_SUPPORT) != 0 && !stamps && !context.flags.allow_root;
 }
 
 __attribute__((format(printf, 2, 0))) void log_from_libfuse(fuse_log_level level, const char* format,
@@ -42,12 +47,17 @@ __attribute__((format(printf, 2, 0))) void log_from_libfuse(fuse_log_level level
   log_event(level <= FUSE_LOG_ERR ? Severity::error : Severity::notice, line);
 }
 
-std::string mount_options(const SessionOptions& options) {
+std::string mount_options(const SessionOptions& options, AccessTimes access_times) {
   const MountFlags& flags = options.flags;
-  return fmt::format("-osubtype=rcfs,fsname={},default_permissions,{},{},{},{},{}{}", options.source,
-                     flags.read_only ? "ro" : "rw", flags.devices ? "dev" : "nodev",
-                     flags.setuid ? "suid" : "nosuid", flags.executables ? "exec" : "noexec",
-                     flags.synchronous ? "sync" : "async", flags.allow_other ? ",allow_other" : "");
+  std::string list = fmt::format("-osubtype=rcfs,fsname={},default_permissions,{},{},{},{},{}",
+                                 options.source, flags.read_only ? "ro" : "rw",
+                                 flags.devices ? "dev" : "nodev", flags.setuid ? "suid" : "nosuid",
+                                 flags.executables ? "exec" : "noexec", flags.synchronous ? "sync" : "async");
+  if (flags.synchronous_names) list += ",dirsync";
+  if (access_times == AccessTimes::never) list += ",noatime";
+  if (flags.allow_other) list += ",allow_other";
+  if (flags.allow_root && !flags.allow_other) list += ",allow_root";
+  return list;
 }
 
 // Sends no request. Yields 0, which no filesystem has, if the path leads nowhere.
@@ -69,12 +79,6 @@ void log_failure(const Status& status) {
 
 }  // namespace
 
-Timestamp kernel_time() {
-  timespec now{};
-  ::clock_gettime(CLOCK_REALTIME_COARSE, &now);
-  return to_timestamp(now);
-}
-
 Session::Session(Tree& tree, std::string source)
     : source_(std::move(source)), context_(std::make_unique<Context>(tree)) {}
 
@@ -94,7 +98,7 @@ Status Session::connect(const SessionOptions& options) {
 
   ::fuse_set_log_func(log_from_libfuse);
   std::string program = "rcfs";
-  std::string option_list = mount_options(options);
+  std::string option_list = mount_options(options, context_->tree.access_times());
   std::array words{program.data(), option_list.data()};
   fuse_args arguments = FUSE_ARGS_INIT(words.size(), words.data());
   session_ = ::fuse_session_new(&arguments, &operations, sizeof operations, context_.get());
@@ -104,8 +108,8 @@ Status Session::connect(const SessionOptions& options) {
                 "cannot mount on {}; an ordinary user needs fusermount3, and a container CAP_SYS_ADMIN",
                 options.mountpoint);
   }
-  context_->read_only = options.flags.read_only;
-  context_->cache.attach(session_, device_at(options.mountpoint));
+  context_->flags = options.flags;
+  context_->cache.attach(session_, source_, device_at(options.mountpoint));
 
   // The first request is INIT.
   fuse_buf buffer{};

@@ -29,8 +29,8 @@ struct SessionOptions {
   std::function<void()> on_unmounted;
 };
 
-// The clock by which the kernel stamps cached writes. A tree with a finer one would date a file's making
-// after the write that followed it.
+// The clock by which the kernel stamps cached writes. With any other, a tree would date a file's making
+// after the write that followed it, or before one that came first.
 Timestamp kernel_time();
 
 // It takes over SIGUSR2.

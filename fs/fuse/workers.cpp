@@ -6,7 +6,7 @@
 #include <csignal>
 #include <cstdlib>
 
-#include "rcfs/fs/fuse/libfuse.h"
+#include "rcfs/fs/fuse/operations.h"
 
 namespace rcfs::fuse {
 namespace {
@@ -70,6 +70,7 @@ void Workers::work(Worker& self) {
       break;
     }
     if (--idle_ == 0) add_worker();
+    relabel_tmpfile_request(buffer);
     ::fuse_session_process_buf(session_, &buffer);
     ++idle_;
   }

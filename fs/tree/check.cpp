@@ -42,6 +42,29 @@ class Checker {
     return compare_stripes(previous.next(), StripeId(kMaxKeyNumber), 0);
   }
 
+  // Counting takes long, so it proves nothing if an inode came or went meanwhile.
+  Status compare_inode_count() {
+    const std::uint64_t version = core_.inode_count.version();
+    std::uint64_t count = 0;
+    RCFS_TRY(walk_records(core_.pool, all_keys(RecordKind::inode), [&](auto key, auto) -> Result<bool> {
+      RCFS_TRY(ask(keep_going_));
+      if (key != inode_key(kRootInode)) ++count;
+      return true;
+    }));
+    {
+      View view = core_.pool.view();
+      if (version != core_.inode_count.version() || RCFS_TRY(stored_inode_count(view)) == count) return {};
+    }
+    if (core_.pool.writable()) {
+      Transaction transaction = RCFS_TRY(core_.cleaner.admit(Purpose::shrink));
+      if (version != core_.inode_count.version()) return {};
+      core_.inode_count.set(transaction, count);
+      transaction.commit();
+    }
+    record("the count of inodes is wrong", core_.pool.writable());
+    return {};
+  }
+
   CheckReport report;
 
  private:
@@ -74,6 +97,7 @@ class Checker {
     const bool mendable = static_cast<bool>(fault->mend);
     if (mendable) {
       fault->mend(transaction);
+      core_.listing_gaps.clear();
       transaction.commit();
     }
     record(std::move(fault->description), mendable);
@@ -127,6 +151,7 @@ Result<CheckReport> Tree::check(const KeepGoing& keep_going) {
   Checker checker(*core_, keep_going);
   const auto run = [&]() -> Status {
     for (const CheckRule& rule : check_rules()) RCFS_TRY(checker.apply(rule));
+    RCFS_TRY(checker.compare_inode_count());
     return checker.compare_live_bytes();
   };
   if (const Status status = run(); !status) {

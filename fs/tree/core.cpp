@@ -5,16 +5,11 @@ namespace {
 
 constexpr std::int64_t kSecondsInADay = 86'400;
 
-bool is_access_due(AccessTimes policy, const Inode& inode, Timestamp now) {
-  return policy == AccessTimes::always || inode.accessed <= inode.modified ||
-         inode.accessed <= inode.changed || inode.accessed.seconds <= now.seconds - kSecondsInADay;
-}
-
-Status stamp_access(TreeCore& core, InodeId id, Timestamp now) {
+Status stamp_access(TreeCore& core, InodeId id) {
   Transaction transaction = RCFS_TRY(core.cleaner.admit(Purpose::shrink));
   std::optional<Inode> inode = RCFS_TRY(find_inode(transaction, id));
   if (!inode) return {};
-  inode->accessed = now;
+  inode->accessed = core.options.clock();
   store_inode(transaction, *inode);
   transaction.commit();
   return {};
@@ -52,11 +47,16 @@ Status TreeCore::hold(const Inode& inode) {
   return {};
 }
 
+bool TreeCore::is_access_due(const Attributes& inode) const {
+  if (options.access_times == AccessTimes::never || !pool.writable()) return false;
+  return options.access_times == AccessTimes::always || inode.accessed <= inode.modified ||
+         inode.accessed <= inode.changed ||
+         inode.accessed.seconds <= options.clock().seconds - kSecondsInADay;
+}
+
 void TreeCore::note_access(const Inode& inode) {
-  if (options.access_times == AccessTimes::never || !pool.writable()) return;
-  const Timestamp now = options.clock();
-  if (!is_access_due(options.access_times, inode, now)) return;
-  housekeeper.report("cannot stamp an access time", stamp_access(*this, inode.id, now));
+  if (!is_access_due(inode.attributes())) return;
+  housekeeper.report("cannot stamp an access time", stamp_access(*this, inode.id));
 }
 
 }  // namespace rcfs

@@ -9,7 +9,9 @@
 #include "rcfs/fs/tree/extents.h"
 #include "rcfs/fs/tree/holds.h"
 #include "rcfs/fs/tree/housekeeper.h"
+#include "rcfs/fs/tree/inode_count.h"
 #include "rcfs/fs/tree/inode_numbers.h"
+#include "rcfs/fs/tree/listing_gaps.h"
 #include "rcfs/fs/tree/open_files.h"
 
 namespace rcfs {
@@ -26,6 +28,7 @@ struct TreeCore {
   // Counts a lookup, under the pool's lock. ENOENT if the inode is already being deleted.
   Status hold(const Inode& inode);
 
+  [[nodiscard]] bool is_access_due(const Attributes& inode) const;
   // Stamps the access time if the options ask for it. Call it with no View open.
   void note_access(const Inode& inode);
 
@@ -35,6 +38,8 @@ struct TreeCore {
   std::optional<Inode> empty_root;
   Holds holds;
   OpenFiles open_files;
+  InodeCount inode_count;
+  ListingGaps listing_gaps;
   ChangedStripes changed_stripes;
   std::atomic<std::uint64_t> bytes_written = 0;
   std::mutex check_mutex;  // one `check` at a time, since it clears `changed_stripes`

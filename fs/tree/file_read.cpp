@@ -47,7 +47,7 @@ void Tree::release(HandleId handle) {
   if (const std::optional<InodeId> id = core_->open_files.remove(handle)) forget(*id, 1);
 }
 
-Result<std::vector<Buffer>> Tree::read(HandleId handle, FileOffset offset, std::size_t size) {
+Result<std::vector<Buffer>> Tree::read(HandleId handle, FileOffset offset, std::size_t size, ReadKind kind) {
   if (offset.value > kMaxFileSize) return fail(std::errc::invalid_argument);
   size = std::min(size, kMaxRead);
   const std::optional<OpenFiles::Reading> reading = core_->open_files.note_read(handle, offset, size);
@@ -76,7 +76,7 @@ Result<std::vector<Buffer>> Tree::read(HandleId handle, FileOffset offset, std::
     at = extent.start + extent.run.location.length;
   }
   add_zeros(pieces, subtract_or_zero(std::min(offset + size, file.end()).value, at.value));
-  core_->note_access(file);
+  if (kind == ReadKind::stamped) core_->note_access(file);
   return pieces;
 }
 

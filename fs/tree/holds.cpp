@@ -28,6 +28,20 @@ bool Holds::mark_nameless(InodeId id) {
   return found != holds_.end();
 }
 
+void Holds::mark_awaiting_name(InodeId id) {
+  const std::scoped_lock lock(mutex_);
+  Hold& hold = holds_.at(id);
+  hold.nameless = hold.awaiting_name = true;
+}
+
+bool Holds::give_first_name(InodeId id) {
+  const std::scoped_lock lock(mutex_);
+  const auto found = holds_.find(id);
+  if (found == holds_.end() || !found->second.awaiting_name) return false;
+  found->second.nameless = found->second.awaiting_name = false;
+  return true;
+}
+
 bool Holds::drop(InodeId id, std::uint64_t count) {
   const std::scoped_lock lock(mutex_);
   const auto found = holds_.find(id);

@@ -21,6 +21,11 @@ class Holds {
   // Notes that the inode is losing its last name. Yields whether it is held.
   [[nodiscard]] bool mark_nameless(InodeId id);
 
+  // For a held inode that has never had a name.
+  void mark_awaiting_name(InodeId id);
+  // Yields whether it was awaiting one.
+  [[nodiscard]] bool give_first_name(InodeId id);
+
   // Yields whether these were the last holds on a nameless inode.
   [[nodiscard]] bool drop(InodeId id, std::uint64_t count);
 
@@ -31,6 +36,7 @@ class Holds {
   struct Hold {
     std::uint64_t count = 0;
     bool nameless = false;
+    bool awaiting_name = false;
   };
 
   mutable std::mutex mutex_;

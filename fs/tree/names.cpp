@@ -3,9 +3,9 @@
 
 #include "rcfs/fs/tree/core.h"
 #include "rcfs/fs/tree/entries.h"
+#include "rcfs/fs/tree/new_inodes.h"
 #include "rcfs/fs/tree/orphans.h"
 #include "rcfs/fs/tree/tree.h"
-#include "rcfs/fs/tree/xattrs.h"
 
 namespace rcfs {
 namespace {
@@ -26,12 +26,6 @@ Attributes commit_name(TreeCore& core, Transaction& transaction, Inode& director
   return child.attributes();
 }
 
-Inode blank_inode(std::uint32_t type, std::uint32_t mode) {
-  Inode inode;
-  inode.mode = type | (mode & kPermissionBits);
-  return inode;
-}
-
 // `child` brings its mode, and what belongs to its type.
 Result<Attributes> make(TreeCore& core, InodeId directory_id, std::string_view name, Inode child,
                         const Caller& caller) {
@@ -40,17 +34,14 @@ Result<Attributes> make(TreeCore& core, InodeId directory_id, std::string_view n
   Transaction transaction = RCFS_TRY(core.cleaner.admit(Purpose::grow));
   Inode directory = RCFS_TRY(load_directory_without(core, transaction, directory_id, name));
   RCFS_TRY(check_room_for(directory, child));
-  if (RCFS_TRY(find_inode(transaction, child.id)))
-    return inconsistent(child.id, "lies above the inode counter");
+  RCFS_TRY(enrol(core, transaction, directory, child, caller));
+  return commit_name(core, transaction, directory, name, child, child.changed);
+}
 
-  const bool inherits_group = (directory.mode & S_ISGID) != 0;
-  child.uid = caller.uid;
-  child.gid = inherits_group ? directory.gid : caller.gid;
-  if (inherits_group && child.is_directory()) child.mode |= S_ISGID;
-  if (!child.is_symlink()) RCFS_TRY(inherit_permissions(transaction, directory, child, caller.umask));
-  const Timestamp now = core.options.clock();
-  child.accessed = child.modified = now;
-  return commit_name(core, transaction, directory, name, child, now);
+// Safe without the pool's lock, since the file is held already.
+CreatedFile open_new(TreeCore& core, const Attributes& file) {
+  core.holds.add(file.id);
+  return {.attributes = file, .handle = core.open_files.add(file.id)};
 }
 
 enum class Removing { file, directory };
@@ -84,9 +75,20 @@ Result<Attributes> Tree::mknod(InodeId directory, std::string_view name, std::ui
 
 Result<CreatedFile> Tree::create(InodeId directory, std::string_view name, std::uint32_t mode,
                                  const Caller& caller) {
-  const Attributes file = RCFS_TRY(make(*core_, directory, name, blank_inode(S_IFREG, mode), caller));
-  core_->holds.add(file.id);  // safe without the pool's lock, since it is held already
-  return CreatedFile{.attributes = file, .handle = core_->open_files.add(file.id)};
+  return open_new(*core_, RCFS_TRY(make(*core_, directory, name, blank_inode(S_IFREG, mode), caller)));
+}
+
+Result<CreatedFile> Tree::create_nameless(InodeId directory, std::uint32_t mode, const Caller& caller) {
+  Inode file = blank_inode(S_IFREG, mode);
+  file.id = RCFS_TRY(core_->inode_numbers.take());
+  Transaction transaction = RCFS_TRY(core_->cleaner.admit(Purpose::grow));
+  RCFS_TRY(enrol(*core_, transaction, RCFS_TRY(core_->load_directory(transaction, directory)), file, caller));
+  store_inode(transaction, file);
+  transaction.put(orphan_key(file.id), {});
+  core_->holds.add(file.id);
+  core_->holds.mark_awaiting_name(file.id);
+  transaction.commit();
+  return open_new(*core_, file.attributes());
 }
 
 Result<Attributes> Tree::mkdir(InodeId directory, std::string_view name, std::uint32_t mode,
@@ -112,8 +114,11 @@ Result<Attributes> Tree::link(InodeId id, InodeId directory, std::string_view na
   Inode parent = RCFS_TRY(load_directory_without(*core_, transaction, directory, name));
   Inode child = RCFS_TRY(core_->load(transaction, id));
   if (child.is_directory()) return fail(std::errc::operation_not_permitted);
-  if (child.links == 0) return fail(std::errc::no_such_file_or_directory);
   if (child.links >= kMaxHardLinks) return fail(std::errc::too_many_links);
+  if (child.links == 0) {
+    if (!core_->holds.give_first_name(id)) return fail(std::errc::no_such_file_or_directory);
+    if (!child.trim_from) transaction.erase(orphan_key(id));
+  }
   return commit_name(*core_, transaction, parent, name, child, now());
 }
 

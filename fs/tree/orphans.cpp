@@ -49,6 +49,7 @@ Result<bool> reclaim_step(TreeCore& core, Transaction& transaction, InodeId id) 
         return true;
       }
       RCFS_TRY(erase_inode(transaction, *inode));
+      core.inode_count.remove(transaction);
     } else if (inode->links == 0) {
       return false;
     }

@@ -180,6 +180,8 @@ std::string link_key(const Link& link) {
 
 std::string inode_ceiling_key() { return make_key(RecordKind::inode_ceiling, {}); }
 
+std::string inode_count_key() { return make_key(RecordKind::inode_count, {}); }
+
 std::string orphan_key(InodeId inode) { return make_key(RecordKind::orphan, {inode.value}); }
 
 std::string listing_key(Slot slot) {
@@ -311,6 +313,13 @@ std::string encode_inode_ceiling(InodeId ceiling) { return WireWriter().number(c
 Result<InodeId> decode_inode_ceiling(std::string_view key, std::string_view value) {
   RecordReader reader(RecordKind::inode_ceiling, key, value);
   return reader.finish("inode counter", InodeId(reader.number(kRootInode.next().value)));
+}
+
+std::string encode_inode_count(std::uint64_t count) { return WireWriter().number(count).take(); }
+
+Result<std::uint64_t> decode_inode_count(std::string_view key, std::string_view value) {
+  RecordReader reader(RecordKind::inode_count, key, value);
+  return reader.finish("count of inodes", reader.number(0));
 }
 
 Result<InodeId> decode_orphan(std::string_view key, std::string_view value) {

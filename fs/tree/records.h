@@ -4,6 +4,7 @@
 // A key is a letter, then numbers that sort as they count (a length, then that many bytes, big-endian):
 //
 //   b stripe, offset, inode, end   length               an extent, found from its stripe
+//   c                              how many inodes there are, beside the root
 //   d directory, name              child, cookie, type  an entry, by name
 //   e inode, end                   stripe, offset, length
 //   i inode                        the inode
@@ -27,6 +28,7 @@ namespace rcfs {
 
 enum class RecordKind : char {
   back_reference = 'b',
+  inode_count = 'c',
   name = 'd',
   extent = 'e',
   inode = 'i',
@@ -142,6 +144,7 @@ std::string extent_key(InodeId inode, FileOffset end);
 std::string inode_key(InodeId inode);
 std::string link_key(const Link& link);
 std::string inode_ceiling_key();
+std::string inode_count_key();
 std::string orphan_key(InodeId inode);
 std::string listing_key(Slot slot);
 std::string xattr_key(InodeId inode, std::string_view name);
@@ -151,6 +154,7 @@ std::string encode_name(const Entry& entry);
 std::string encode_extent(const Extent& extent);
 std::string encode_inode(const Inode& inode);
 std::string encode_inode_ceiling(InodeId ceiling);
+std::string encode_inode_count(std::uint64_t count);
 std::string encode_listing(const Entry& entry);
 
 Result<Extent> decode_back_reference(std::string_view key, std::string_view value);
@@ -159,6 +163,7 @@ Result<Extent> decode_extent(std::string_view key, std::string_view value);
 Result<Inode> decode_inode(std::string_view key, std::string_view value);
 Result<Link> decode_link(std::string_view key, std::string_view value);
 Result<InodeId> decode_inode_ceiling(std::string_view key, std::string_view value);
+Result<std::uint64_t> decode_inode_count(std::string_view key, std::string_view value);
 Result<InodeId> decode_orphan(std::string_view key, std::string_view value);
 Result<Entry> decode_listing(std::string_view key, std::string_view value);
 Result<Xattr> decode_xattr(std::string_view key, std::string_view value);

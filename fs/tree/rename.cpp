@@ -1,5 +1,8 @@
+#include <sys/stat.h>
+
 #include "rcfs/fs/tree/core.h"
 #include "rcfs/fs/tree/entries.h"
+#include "rcfs/fs/tree/new_inodes.h"
 #include "rcfs/fs/tree/orphans.h"
 #include "rcfs/fs/tree/tree.h"
 
@@ -52,11 +55,15 @@ Status check_replacement(const Inode& source, const Inode& target) {
 }  // namespace
 
 Status Tree::rename(InodeId from_directory, std::string_view from_name, InodeId to_directory,
-                    std::string_view to_name, RenameMode mode) {
+                    std::string_view to_name, RenameMode mode, std::optional<Caller> whiteout) {
+  const bool exchange = mode == RenameMode::exchange;
+  if (exchange && whiteout) return fail(std::errc::invalid_argument);
   RCFS_TRY(validate_name(from_name, std::errc::device_or_resource_busy));
   RCFS_TRY(validate_name(
       to_name, mode == RenameMode::no_replace ? std::errc::file_exists : std::errc::device_or_resource_busy));
-  Transaction transaction = RCFS_TRY(core_->cleaner.admit(Purpose::shrink));
+  Inode left_behind = blank_inode(S_IFCHR, 0);
+  if (whiteout) left_behind.id = RCFS_TRY(core_->inode_numbers.take());
+  Transaction transaction = RCFS_TRY(core_->cleaner.admit(whiteout ? Purpose::grow : Purpose::shrink));
   Inode from = RCFS_TRY(core_->load_directory(transaction, from_directory));
   std::optional<Inode> other;
   if (to_directory != from_directory) other = RCFS_TRY(core_->load_directory(transaction, to_directory));
@@ -64,23 +71,24 @@ Status Tree::rename(InodeId from_directory, std::string_view from_name, InodeId 
 
   std::optional<Named> source = RCFS_TRY(find_named(transaction, from, from_name));
   std::optional<Named> target = RCFS_TRY(find_named(transaction, to, to_name));
-  const bool exchange = mode == RenameMode::exchange;
   if (!source || (exchange && !target)) return fail(std::errc::no_such_file_or_directory);
   if (target && mode == RenameMode::no_replace) return fail(std::errc::file_exists);
   if (other) RCFS_TRY(check_move(transaction, from, source->inode, to, target, mode));
   if (target && target->inode.id == source->inode.id) return {};
   if (target && !exchange) RCFS_TRY(check_replacement(source->inode, target->inode));
+  if (whiteout) RCFS_TRY(enrol(*core_, transaction, from, left_behind, *whiteout));
 
   // Cookies are kept where they can be, so that a program which renames what it lists comes to an end.
   DirectoryCookie cookie = target ? target->entry.slot.cookie : source->entry.slot.cookie;
-  if (other && !target) cookie = take_cookie(to);
+  if (!target && (other || whiteout)) cookie = take_cookie(to);
   const Timestamp time = now();
   detach(transaction, from, source->entry, source->inode, time);
   if (target) detach(transaction, to, target->entry, target->inode, time);
   attach(transaction, to, cookie, to_name, source->inode, time);
-  if (exchange) {
-    attach(transaction, from, source->entry.slot.cookie, from_name, target->inode, time);
-    store_inode(transaction, target->inode);
+  if (exchange || whiteout) {
+    Inode& successor = exchange ? target->inode : left_behind;
+    attach(transaction, from, source->entry.slot.cookie, from_name, successor, time);
+    store_inode(transaction, successor);
   }
   store_inode(transaction, source->inode);
   store_inode(transaction, from);

@@ -45,6 +45,10 @@ Tree::~Tree() = default;
 Result<std::unique_ptr<Tree>> Tree::open(Pool& pool, TreeOptions options) {
   auto core = std::make_unique<TreeCore>(pool, std::move(options));
   RCFS_TRY(ensure_root(*core));
+  {
+    View view = pool.view();
+    RCFS_TRY(core->inode_count.load(view));
+  }
   if (pool.writable()) {
     core->housekeeper.retry_orphans_unless(reclaim_all(*core));
     if (pool.environment().threads) core->housekeeper.start();
@@ -64,7 +68,13 @@ Result<bool> Tree::maintain() { return core_->housekeeper.round({}); }
 
 Timestamp Tree::now() const { return core_->options.clock(); }
 
+AccessTimes Tree::access_times() const { return core_->options.access_times; }
+
+bool Tree::is_access_due(const Attributes& inode) const { return core_->is_access_due(inode); }
+
 Usage Tree::statfs() { return core_->pool.usage(); }
+
+std::uint64_t Tree::inode_count() const { return core_->inode_count.value() + 1; }
 
 Status Tree::sync() { return from_pool(core_->pool.sync()); }
 

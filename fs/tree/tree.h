@@ -45,6 +45,9 @@ class Tree {
   Result<bool> maintain();
 
   [[nodiscard]] Timestamp now() const;
+  [[nodiscard]] AccessTimes access_times() const;
+  // Whether reading it now would stamp its access time.
+  [[nodiscard]] bool is_access_due(const Attributes& inode) const;
 
   // Inodes.
 
@@ -64,6 +67,8 @@ class Tree {
   // Holds. Makes a regular file and opens it.
   Result<CreatedFile> create(InodeId directory, std::string_view name, std::uint32_t mode,
                              const Caller& caller);
+  // Holds. The same, with no name until `link` gives it one.
+  Result<CreatedFile> create_nameless(InodeId directory, std::uint32_t mode, const Caller& caller);
   // Holds.
   Result<Attributes> mkdir(InodeId directory, std::string_view name, std::uint32_t mode,
                            const Caller& caller);
@@ -75,8 +80,10 @@ class Tree {
   Result<Attributes> link(InodeId id, InodeId directory, std::string_view name);
   Status unlink(InodeId directory, std::string_view name);
   Status rmdir(InodeId directory, std::string_view name);
+  // With `whiteout`, that caller's character device 0:0 takes the old name, as overlayfs needs.
   Status rename(InodeId from_directory, std::string_view from_name, InodeId to_directory,
-                std::string_view to_name, RenameMode mode = RenameMode::replace);
+                std::string_view to_name, RenameMode mode = RenameMode::replace,
+                std::optional<Caller> whiteout = {});
 
   // Lists from a cookie on, "." and ".." first. It fails only if no entry was taken: the next call meets the
   // fault again. Directories need no handle.
@@ -91,7 +98,8 @@ class Tree {
   void release(HandleId handle);
   // Short only at the end of the file. The caller must not change the pieces. A handle that reads in sequence
   // is read ahead of.
-  Result<std::vector<Buffer>> read(HandleId handle, FileOffset offset, std::size_t size);
+  Result<std::vector<Buffer>> read(HandleId handle, FileOffset offset, std::size_t size,
+                                   ReadKind kind = ReadKind::stamped);
   Status write(InodeId id, FileOffset offset, Bytes bytes);
   Status fallocate(InodeId id, FallocateMode mode, FileOffset offset, std::uint64_t length);
   // Exact to the byte. `no_such_device_or_address` at or past the end, and for data after the last.
@@ -114,8 +122,9 @@ class Tree {
 
   // The whole tree.
 
-  // Does no disk I/O. Inodes have no limit of their own, and are not counted.
+  // These two do no disk I/O. Inodes have no limit of their own.
   Usage statfs();
+  [[nodiscard]] std::uint64_t inode_count() const;
   // Returns once every finished operation is durable.
   Status sync();
   [[nodiscard]] WriteCounts write_counts() const;

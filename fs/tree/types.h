@@ -105,6 +105,9 @@ enum class AccessTimes {
   always,
 };
 
+// Whether a read counts for the access time.
+enum class ReadKind { stamped, unnoticed };
+
 struct TreeOptions {
   std::function<Timestamp()> clock = system_time;  // called from any thread
   // For the root directory, if the pool has none yet.

@@ -6,12 +6,13 @@ target_compile_definitions(rcfs_mount_support PRIVATE
   RCFS_PROGRAM="$<TARGET_FILE:rcfs>" RCFS_REPAIR_PROGRAM="$<TARGET_FILE:rcfs-repair>")
 
 rcfs_test(mount_test LABEL mount
-  SOURCES bad_input_test.cpp cache_test.cpp daemon_test.cpp file_test.cpp report_test.cpp survival_test.cpp
+  SOURCES bad_input_test.cpp cache_test.cpp daemon_test.cpp file_test.cpp limits_test.cpp listing_test.cpp
+          report_test.cpp survival_test.cpp times_test.cpp
   LIBRARIES rcfs_mount_support rcfs_tools)
 add_dependencies(mount_test rcfs rcfs-repair)
 
 # Loop devices and mount namespaces.
-rcfs_test(root_mount_test LABEL root SOURCES disk_test.cpp lost_write_test.cpp namespace_test.cpp
+rcfs_test(root_mount_test LABEL root SOURCES disk_test.cpp handle_test.cpp lost_write_test.cpp namespace_test.cpp
   LIBRARIES rcfs_mount_support rcfs_tools)
 target_compile_definitions(root_mount_test PRIVATE RCFS_DEMO="${PROJECT_SOURCE_DIR}/tools/demo")
 add_dependencies(root_mount_test rcfs rcfs-repair)

@@ -229,5 +229,43 @@ TEST_F(Daemon, GenericOptionsReachTheKernel) {
   EXPECT_EQ(must_run({"findmnt", "-no", "FSTYPE", pool.mountpoint()}), "fuse.rcfs\n");
 }
 
+TEST_F(Daemon, WithDirsyncOrSyncEachChangeToANameIsDurableAtOnce) {
+  const Path a = pool / "a";
+  const Path b = pool / "b";
+  const std::vector<std::pair<std::function<void()>, Path>> steps{{[&] { fs::create_directory(a); }, a},
+                                                                  {[&] { fs::rename(a, b); }, b},
+                                                                  {[&] { fs::remove(b); }, {}},
+                                                                  {[&] { open_file(a, O_CREAT); }, a},
+                                                                  {[&] { fs::remove(a); }, {}}};
+  pool.mount("commit=3600,sync");
+  for (const auto& [step, left] : steps) {
+    step();
+    pool.signal_daemon(SIGKILL);
+    pool.mount("commit=3600,dirsync");
+    for (const Path& path : {a, b}) EXPECT_EQ(fs::exists(path), path == left);
+  }
+}
+
+TEST_F(Daemon, WarnsThatAMountHidesWhatTheMountpointHolds) {
+  const auto warns = [&](const char* options) {
+    const ProcessResult result = pool.rcfs({"mount", "-o", options, pool.backends, pool.mountpoint()});
+    pool.unmount();
+    return result.err.contains(pool.mountpoint().string() + " is not empty");
+  };
+  EXPECT_FALSE(warns("defaults"));
+  write_file(pool / "stray", "written while nothing was mounted");
+  EXPECT_TRUE(warns("defaults"));
+  EXPECT_FALSE(warns("nonempty"));
+  EXPECT_TRUE(fs::exists(pool / "stray"));
+}
+
+TEST_F(Daemon, OnlyTheOwnerCanReadWhatIsOnABackend) {
+  pool.launcher = {"sh", "-c", "umask 0; exec \"$@\"", "sh"};
+  pool.fill(files);
+  pool.destroy(1);
+  ASSERT_TRUE(exited(pool.repair({pool.backends, "--onto", pool.backends[1]}), 0));
+  EXPECT_EQ(must_run(Words{"find", pool.backends, "-mindepth", "1", "-perm", "/077"}.list), "");
+}
+
 }  // namespace
 }  // namespace rcfs::test

@@ -262,5 +262,20 @@ TEST_F(Files, ManyProgramsAtOnce) {
   on_each_folder([&](const Path& folder) { EXPECT_TRUE(files.found_in(folder)); });
 }
 
+TEST_F(Files, ATemporaryFileGetsANameOrLeavesNothing) {
+  const std::string contents = random_bytes(6, 4 * kMiB);
+  for (const int flag : {0, O_EXCL}) {
+    const FileDescriptor file = open_file(pool.mountpoint(), O_TMPFILE | O_WRONLY | flag);
+    write_at(file, contents);
+    const std::string self = fmt::format("/proc/self/fd/{}", file.get());
+    const Path& name = flag == 0 ? a : b;
+    EXPECT_EQ(errno_of(::linkat(AT_FDCWD, self.c_str(), AT_FDCWD, name.c_str(), AT_SYMLINK_FOLLOW)),
+              flag == 0 ? 0 : ENOENT);
+  }
+  EXPECT_TRUE(eventually([&] { return pool.status().number("used_bytes") < 6 * kMiB; }));
+  pool.remount();
+  EXPECT_TRUE(read_file(a) == contents);
+}
+
 }  // namespace
 }  // namespace rcfs::test

@@ -316,27 +316,65 @@ TEST_F(Surroundings, UnmountNamesABindMountThatKeepsThePool) {
   EXPECT_TRUE(exited(pool.rcfs({"unmount", bound}), 0));
 }
 
-TEST_F(Surroundings, RootGetsMoreReadAheadAndHandlesOutlastTheDaemon) {
+TEST_F(Surroundings, RootGetsMoreReadAhead) {
   pool.create();
   pool.mount();
   const dev_t device = stat_of(pool.mountpoint()).st_dev;
   EXPECT_EQ(read_file(fmt::format("/sys/class/bdi/{}:{}/read_ahead_kb", major(device), minor(device))),
             "1024\n");
+}
 
-  // As an NFS server keeps them.
-  fs::create_directories(pool / "outer/inner");
-  write_file(pool / "outer/inner/note", "found by handle");
-  std::vector<std::uint64_t> storage(MAX_HANDLE_SZ);
-  auto* const handle = reinterpret_cast<file_handle*>(storage.data());
-  handle->handle_bytes = MAX_HANDLE_SZ;
-  int mount_id = 0;
-  checked(::name_to_handle_at(AT_FDCWD, (pool / "outer/inner").c_str(), handle, &mount_id, 0),
-          "name_to_handle_at");
+TEST_F(Surroundings, AllowRootAdmitsNoOtherUser) {
+  pool.create();
+  pool.mount("allow_root");
+  write_file(pool / "note", "for all to read");
+  fs::permissions(pool.scratch(), fs::perms(0755));
+  EXPECT_EQ(pool.run({"ls", pool.mountpoint()}).out, "note\n");
+  pool.launcher = as_user(kNobody);
+  EXPECT_TRUE(exited(pool.run({"cat", pool / "note"}), 1, "Permission denied"));
+  EXPECT_TRUE(exited(pool.run({"ls", pool.mountpoint()}), 2, "Permission denied"));
+  pool.launcher = {};
+  pool.remount("allow_root,allow_other");
+  pool.launcher = as_user(kNobody);
+  EXPECT_EQ(pool.run({"cat", pool / "note"}).out, "for all to read");
+}
+
+TEST_F(Surroundings, AnOutsiderWhoChangesAFileClearsItsSetgidBit) {
+  pool.create();
+  pool.mount("allow_other");
+  const FileDescriptor file = open_file(pool / "file", O_WRONLY | O_CREAT);
+  checked(::fchown(file.get(), 0, 54321), "fchown");
+  const std::vector<std::function<std::int64_t()>> changes{[&] { return ::write(file.get(), "x", 1); },
+                                                           [&] { return ::ftruncate(file.get(), 0); },
+                                                           [&] { return ::fallocate(file.get(), 0, 0, 9); }};
+  for (const mode_t mode : {02666U, 06666U}) {
+    for (const auto& change : changes) {
+      checked(::fchmod(file.get(), mode), "fchmod");
+      ASSERT_GE(change(), 0);
+      ASSERT_EQ(as_nobody([&] { return ::futimens(file.get(), nullptr); }), 0);
+      EXPECT_EQ(stat_of(pool / "file").st_mode, S_IFREG | mode);
+      ASSERT_GE(as_nobody(change), 0);
+      EXPECT_EQ(stat_of(pool / "file").st_mode, S_IFREG | 0666U);
+    }
+  }
+}
+
+TEST_F(Surroundings, ThePoolServesAsTheUpperLayerOfAnOverlay) {
+  pool.create();
+  pool.mount();
+  const Path lower = pool.scratch() / "lower";
+  const Path merged = pool.scratch() / "merged";
+  for (const Path& path : {lower, pool / "upper", pool / "work"}) fs::create_directory(path);
+  write_file(lower / "old", "from below");
+  const std::string layers = fmt::format("lowerdir={0},upperdir={1}/upper,workdir={1}/work", lower.string(),
+                                         pool.mountpoint().string());
+  mount_new("overlay", merged, layers.c_str());
+  fs::rename(merged / "old", merged / "new");
+  checked(::umount(merged.c_str()), "umount");
   pool.remount();
-  const FileDescriptor directory(
-      checked(::open_by_handle_at(open_file(pool.mountpoint(), O_RDONLY).get(), handle, O_RDONLY),
-              "open_by_handle_at"));
-  EXPECT_EQ(read_file(fmt::format("/proc/self/fd/{}/../inner/note", directory.get())), "found by handle");
+  mount_new("overlay", merged, layers.c_str());
+  EXPECT_FALSE(fs::exists(merged / "old"));
+  EXPECT_EQ(read_file(merged / "new"), "from below");
 }
 
 }  // namespace

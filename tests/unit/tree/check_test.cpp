@@ -1,5 +1,7 @@
 #include <sys/stat.h>
 
+#include <algorithm>
+
 #include "tree_fixture.h"
 
 namespace rcfs::test {
@@ -157,6 +159,21 @@ TEST_F(Check, ReportsUsedBytesThatThePoolHoldsForDead) {
 
 TEST_F(Check, StopsWhenAsked) {
   EXPECT_FAILS(tree->check([] { return false; }), std::errc::operation_canceled);
+}
+
+TEST_F(Check, MendsTheCountOfInodes) {
+  for (const std::optional<std::string>& value :
+       {std::optional(encode_inode_count(99)), std::optional<std::string>("\xff"),
+        std::optional<std::string>()}) {
+    plant(inode_count_key(), value);
+    reopen();
+    original = snapshot();
+    std::erase_if(original, [](const auto& record) { return record.first == inode_count_key(); });
+    original.emplace_back(inode_count_key(), encode_inode_count(4));
+    std::ranges::sort(original);
+    expect_mended();
+    EXPECT_EQ(tree->inode_count(), 5U);
+  }
 }
 
 }  // namespace

@@ -205,5 +205,25 @@ TEST_F(Names, ReaddirplusHoldsOnlyWhatWasTaken) {
   EXPECT_FAILS(tree->getattr(directory), no_such_file_or_directory);
 }
 
+TEST_F(Names, AWhiteoutTakesTheOldName) {
+  const InodeId file = make_file("old");
+  make_file("replaced");
+  const Caller caller{.uid = 5, .gid = 6, .umask = 0};
+  EXPECT_FAILS(tree->rename(kRootInode, "old", kRootInode, "replaced", RenameMode::exchange, caller),
+               invalid_argument);
+  EXPECT_FAILS(tree->rename(kRootInode, "old", kRootInode, "replaced", RenameMode::no_replace, caller),
+               file_exists);
+  ASSERT_OK(tree->rename(kRootInode, "old", kRootInode, "new", RenameMode::no_replace, caller));
+  ASSERT_OK(tree->rename(kRootInode, "new", kRootInode, "replaced", RenameMode::replace, caller));
+  reopen();
+  EXPECT_EQ(find("replaced"), file);
+  for (const char* name : {"old", "new"}) {
+    const Attributes whiteout = stat(find(name));
+    EXPECT_EQ(std::tuple(whiteout.mode, whiteout.device, whiteout.links, whiteout.uid),
+              std::tuple(S_IFCHR, 0, 1, 5));
+  }
+  EXPECT_EQ(tree->inode_count(), 4U);
+}
+
 }  // namespace
 }  // namespace rcfs::test

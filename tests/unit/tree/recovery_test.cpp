@@ -136,5 +136,28 @@ TEST_F(Recovery, FaultsAreIoErrorsWithAMessage) {
   plant(inode_key(file), good);
 }
 
+TEST_F(Recovery, AFileMadeWithoutANameSurvivesACrashOnlyIfItGotOne) {
+  const auto make = [&](std::string_view bytes) {
+    const InodeId file = must(tree->create_nameless(kRootInode, 0600, {})).attributes.id;
+    write(file, 0, bytes);
+    return file;
+  };
+  const InodeId nameless = make("lost");
+  const InodeId named = make("kept");
+  const InodeId removed = make("removed");
+  ASSERT_OK(tree->link(named, kRootInode, "named"));
+  ASSERT_OK(tree->link(removed, kRootInode, "removed"));
+  remove("removed");
+  EXPECT_FAILS(tree->link(removed, kRootInode, "again"), no_such_file_or_directory);
+  EXPECT_EQ(must(tree->check()).errors_found, 0U);
+  EXPECT_EQ(tree->inode_count(), 4U);
+  ASSERT_OK(tree->sync());
+  crash();
+  EXPECT_FAILS(tree->getattr(nameless), no_such_file_or_directory);
+  EXPECT_EQ(contents(find("named")), "kept");
+  EXPECT_EQ(live_bytes(), 4U);
+  EXPECT_EQ(tree->inode_count(), 2U);
+}
+
 }  // namespace
 }  // namespace rcfs::test
