@@ -66,5 +66,28 @@ TEST_F(Stacked, OverlayfsCopiesUpFromTheMount) {
   EXPECT_TRUE(files.found_in(pool / "lower"));
 }
 
+// As a container runtime uses it: copies, whiteouts and opaque directories all land on the mount.
+TEST_F(Stacked, OverlayfsKeepsItsChangesOnTheMount) {
+  files.write_to(pool.scratch() / "lower/kept");
+  const std::string attach =
+      R"(mount -t overlay -o "lowerdir=lower,upperdir=$POOL/upper,workdir=$POOL/work" overlay stack;)";
+  shell(R"(
+    mkdir "$POOL/upper" "$POOL/work" lower/emptied
+    touch lower/deleted lower/emptied/file
+    echo moved >lower/old
+  )" + attach +
+        R"(
+    chmod -R go= stack/kept
+    mv stack/old stack/new
+    rm -r stack/deleted stack/emptied
+    mkdir stack/emptied
+    umount stack
+  )");
+  remount_degraded();
+  EXPECT_TRUE(files.found_in(pool / "upper/kept"));
+  EXPECT_EQ(shell(attach + "ls stack; ls stack/emptied; cat stack/new"), "emptied\nkept\nnew\nmoved\n");
+  EXPECT_TRUE(files.found_in(stack / "kept"));
+}
+
 }  // namespace
 }  // namespace rcfs::test

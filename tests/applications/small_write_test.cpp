@@ -22,15 +22,18 @@ class SmallWrites : public ::testing::Test {
     write_file(pool.scratch() / "source", source);
   }
 
-  [[nodiscard]] std::uint64_t write_requests() const {
+  // Reads count too, since the kernel looks for security.capability before each write.
+  [[nodiscard]] std::uint64_t disk_requests() const {
     std::uint64_t sum = 0;
     for (const LoopDisk& disk : pool.disks) {
       const dev_t device = stat_of(disk.path()).st_dev;
       std::ifstream statistics(fmt::format("/sys/dev/block/{}:{}/stat", major(device), minor(device)));
       statistics.exceptions(std::ios::failbit);
-      std::uint64_t value = 0;
-      for (int field = 1; field <= 5; ++field) statistics >> value;
-      sum += value;
+      std::uint64_t reads = 0;
+      std::uint64_t between = 0;
+      std::uint64_t writes = 0;
+      statistics >> reads >> between >> between >> between >> writes;
+      sum += reads + writes;
     }
     return sum;
   }
@@ -38,16 +41,14 @@ class SmallWrites : public ::testing::Test {
   // `copy` writes "source" to "copy" on the mount, `piece` bytes at a time.
   void expect_cheap(std::size_t piece, const std::function<void()>& copy) {
     const std::uint64_t pieces = source.size() / piece;
-    const std::uint64_t requests_before = write_requests();
-    const std::uint64_t bytes_before = pool.bytes_written();
+    const std::uint64_t requests_before = disk_requests();
     copy();
     sync_file(pool / "copy");
-    const std::uint64_t requests = write_requests() - requests_before;
-    const std::uint64_t bytes = pool.bytes_written() - bytes_before;
+    const std::uint64_t requests = disk_requests() - requests_before;
     pool.unmount();
     const std::size_t stripes = files_below(pool.backends[0] / "data").size();
-    fmt::print("{} writes of {} bytes in all cost {} stripes, {} disk writes and {} bytes\n", pieces,
-               source.size(), stripes, requests, bytes);
+    fmt::print("{} writes of {} bytes in all cost {} stripes and {} disk requests\n", pieces, source.size(),
+               stripes, requests);
     EXPECT_LT(requests, pieces / kPiecesPerRequest);
     EXPECT_LE(stripes, source.size() / kMiB);
     pool.mount_without({0});
@@ -96,9 +97,9 @@ TEST_F(SmallWrites, ThatEachOpenAndCloseTheFileShareThem) {
 // This also shows that the count would notice a commit for each write.
 TEST_F(SmallWrites, ThatAreEachSyncedCostACommitButNoStripe) {
   constexpr std::uint64_t kPieces = 100;
-  const std::uint64_t before = write_requests();
+  const std::uint64_t before = disk_requests();
   shell(pool, fmt::format(R"(dd if=source of="$POOL/copy" bs=1k count={} oflag=dsync)", kPieces));
-  EXPECT_GE(write_requests() - before, 3 * kPieces);
+  EXPECT_GE(disk_requests() - before, 3 * kPieces);
   EXPECT_EQ(files_below(pool.backends[0] / "data"), Paths());
 }
 
