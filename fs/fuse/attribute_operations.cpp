@@ -44,17 +44,21 @@ bool may_keep_setgid(fuse_req_t request, gid_t group) {
 // Linux clears setgid without group execute too, when one outside the group changes a file's contents or
 // owner. For FUSE it forgets that case, and a write then arrives as a request to clear only setuid, or
 // nothing.
-std::optional<std::uint32_t> mode_without_setgid(fuse_req_t request, InodeId id, int fields) {
-  constexpr int kChanging = FUSE_SET_ATTR_MODE | FUSE_SET_ATTR_SIZE | FUSE_SET_ATTR_UID | FUSE_SET_ATTR_GID;
+Status clear_setgid_of_outsider(fuse_req_t request, InodeId id, int fields, AttributeChanges& changes) {
   const uid_t user = caller_of(request).uid;
-  const bool bare_chown = fields == FUSE_SET_ATTR_CTIME;
-  if (user == 0 || (fields != 0 && !bare_chown && (fields & kChanging) == 0)) return std::nullopt;
-  const Result<Attributes> file = tree_of(request).getattr(id);
-  if (!file || S_ISDIR(file->mode) || (file->mode & S_ISGID) == 0) return std::nullopt;
-  // chown(-1, -1) has passed no check of ownership. Only for a regular file does it carry a time.
-  if ((bare_chown || !S_ISREG(file->mode)) && user != file->uid) return std::nullopt;
-  if (may_keep_setgid(request, file->gid)) return std::nullopt;
-  return file->mode & ~std::uint32_t{S_ISGID};
+  const bool only_times = !changes.mode && !changes.size && !changes.uid && !changes.gid &&
+                          (changes.accessed || changes.modified);
+  if (user == 0 || only_times) return {};
+  const Attributes file = RCFS_TRY(tree_of(request).getattr(id));
+  if (S_ISDIR(file.mode) || (file.mode & (S_ISGID | S_IXGRP)) != S_ISGID) return {};
+  // The kernel judges a chmod rightly, and knows the caller's capabilities.
+  const bool is_chmod = changes.mode && *changes.mode != (file.mode ^ S_ISUID);
+  if (is_chmod || may_keep_setgid(request, file.gid)) return {};
+  // chown(-1, -1) has passed no check of ownership. It carries a time only for a regular file.
+  if (fields == (S_ISREG(file.mode) ? FUSE_SET_ATTR_CTIME : 0) && user != file.uid)
+    return fail(std::errc::operation_not_permitted);
+  changes.mode = changes.mode.value_or(file.mode) & ~std::uint32_t{S_ISGID};
+  return {};
 }
 
 // The times of cached writes arrive here too. For "now" the kernel sends its own reading, which is kept, so
@@ -62,16 +66,16 @@ std::optional<std::uint32_t> mode_without_setgid(fuse_req_t request, InodeId id,
 void on_setattr(fuse_req_t request, fuse_ino_t inode, struct stat* wanted, int fields,
                 fuse_file_info* /*file*/) {
   const auto has = [fields](int field) { return (fields & field) != 0; };
-  AttributeChanges changes;
-  changes.mode = mode_without_setgid(request, InodeId(inode), fields);
-  if (has(FUSE_SET_ATTR_MODE))
-    changes.mode = changes.mode ? wanted->st_mode & ~mode_t{S_ISGID} : wanted->st_mode;
+  AttributeChanges changes{.caller_stamps_files = true};
+  if (has(FUSE_SET_ATTR_MODE)) changes.mode = wanted->st_mode;
   if (has(FUSE_SET_ATTR_UID)) changes.uid = wanted->st_uid;
   if (has(FUSE_SET_ATTR_GID)) changes.gid = wanted->st_gid;
   if (has(FUSE_SET_ATTR_SIZE)) changes.size = static_cast<std::uint64_t>(wanted->st_size);
   if (has(FUSE_SET_ATTR_ATIME)) changes.accessed = to_timestamp(wanted->st_atim);
   if (has(FUSE_SET_ATTR_MTIME)) changes.modified = to_timestamp(wanted->st_mtim);
   if (has(FUSE_SET_ATTR_CTIME)) changes.changed = to_timestamp(wanted->st_ctim);
+  if (const Status allowed = clear_setgid_of_outsider(request, InodeId(inode), fields, changes); !allowed)
+    return reply_error(request, allowed.error());
   reply_attributes(request, tree_of(request).setattr(InodeId(inode), changes));
 }
 

@@ -49,7 +49,7 @@ std::optional<FileOffset> KernelCache::size_in_kernel(InodeId id, pid_t caller) 
 }
 
 Result<FileOffset> KernelCache::seek(InodeId id, FileOffset from, SeekTarget target, pid_t caller) {
-  if (!writers_.has(id)) return tree_.seek(id, from, target);
+  if (!writers_.still_has(id)) return tree_.seek(id, from, target);
   const std::optional<FileOffset> size = size_in_kernel(id, caller);
   // The kernel then gives the answers below by itself, but for every file and as long as the mount lasts.
   if (!size) return fail(std::errc::function_not_supported);

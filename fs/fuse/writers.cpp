@@ -21,6 +21,7 @@ bool Writers::remove(InodeId id, HandleId handle) {
     if (!file.errors.empty()) return false;
     const bool unreported = file.unreported && !file.close_due;
     files_.erase(id);
+    released_.notify_all();
     if (!unreported) return true;
   }
   if (is_deleted(id)) return true;
@@ -32,6 +33,14 @@ bool Writers::remove(InodeId id, HandleId handle) {
 bool Writers::has(InodeId id) const {
   const std::scoped_lock lock(mutex_);
   return files_.contains(id);
+}
+
+bool Writers::still_has(InodeId id) const {
+  constexpr std::chrono::milliseconds kLongestRelease(50);
+  std::unique_lock lock(mutex_);
+  const auto file = files_.find(id);
+  return file != files_.end() && !released_.wait_until(lock, file->second.last_close + kLongestRelease,
+                                                       [&] { return !files_.contains(id); });
 }
 
 std::vector<InodeId> Writers::files() const {
@@ -72,6 +81,7 @@ int Writers::note_close(InodeId id, HandleId handle) {
   const auto writer = file->second.errors.find(handle);
   if (writer == file->second.errors.end()) return 0;
   file->second.close_due = false;
+  file->second.last_close = std::chrono::steady_clock::now();
   if (writer->second != 0) file->second.unreported = false;
   return writer->second;
 }

@@ -2,6 +2,8 @@
 #pragma once
 
 #include <atomic>
+#include <chrono>
+#include <condition_variable>
 #include <mutex>
 #include <unordered_map>
 #include <vector>
@@ -22,6 +24,8 @@ class Writers {
   bool remove(InodeId id, HandleId handle);
 
   [[nodiscard]] bool has(InodeId id) const;
+  // The same, but waits briefly if the file has just been closed: close(2) does not wait for the release.
+  [[nodiscard]] bool still_has(InodeId id) const;
   [[nodiscard]] std::vector<InodeId> files() const;
 
   // A program is calling write(2), so it has a descriptor yet to close.
@@ -46,6 +50,7 @@ class Writers {
     bool unreported = false;
     // A close that the kernel fails by itself never reaches us. One that was due and did not come was such.
     bool close_due = false;
+    std::chrono::steady_clock::time_point last_close;
   };
 
   // What a deleted file lost, nobody will miss. Not under the lock, which a listing takes inside the tree's.
@@ -56,6 +61,7 @@ class Writers {
   std::atomic<std::uint64_t> closed_unreported_ = 0;
   mutable std::mutex mutex_;  // guards `files_`
   std::unordered_map<InodeId, File> files_;
+  mutable std::condition_variable released_;
 };
 
 }  // namespace rcfs::fuse

@@ -54,13 +54,14 @@ Result<Attributes> Tree::getattr(InodeId id) {
 Result<Attributes> Tree::setattr(InodeId id, const AttributeChanges& changes) {
   RCFS_TRY(validate(changes));
   auto [transaction, inode] = RCFS_TRY(begin_setattr(*core_, id, changes));
-  const Timestamp time = now();
+  const bool stamps = !changes.caller_stamps_files || !inode.is_regular();
+  if (stamps) inode.changed = now();
   if (changes.size && *changes.size != inode.size) {
     if (*changes.size < inode.size) {
       RCFS_TRY(ExtentEditor(transaction, core_->changed_stripes).shorten(inode, *changes.size));
     }
     inode.size = *changes.size;
-    inode.modified = time;
+    if (stamps) inode.modified = inode.changed;
   }
   if (changes.mode) {
     if (inode.is_symlink()) return fail(std::errc::operation_not_supported);
@@ -71,7 +72,7 @@ Result<Attributes> Tree::setattr(InodeId id, const AttributeChanges& changes) {
   inode.gid = changes.gid.value_or(inode.gid);
   inode.accessed = changes.accessed.value_or(inode.accessed);
   inode.modified = changes.modified.value_or(inode.modified);
-  inode.changed = changes.changed.value_or(time);
+  inode.changed = changes.changed.value_or(inode.changed);
   const bool must_trim = changes.size && inode.trim_from;
   if (must_trim) transaction.put(orphan_key(id), {});
   store_inode(transaction, inode);

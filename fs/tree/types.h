@@ -59,6 +59,7 @@ struct AttributeChanges {
   std::optional<Timestamp> accessed{};
   std::optional<Timestamp> modified{};
   std::optional<Timestamp> changed{};
+  bool caller_stamps_files = false;  // then no time of a regular file has a default
 };
 
 // Who makes an inode. The umask applies only where the directory has no default ACL.

@@ -59,8 +59,7 @@ Call draw_chmod(Chooser& choose) {
 Call draw_chown(Chooser& choose) {
   const Target target(choose);
   const auto user = choose.among<uid_t>({~0U, ~0U, choose.pick(kActors).uid, choose.pick(kActors).uid, ~1U});
-  // With neither to change, FUSE does not ask whether a caller who would clear a setgid bit is the owner.
-  const gid_t group = user != ~0U && choose.one_in(2) ? ~0U : choose.pick(kActors).gid;
+  const gid_t group = choose.one_in(2) ? ~0U : choose.pick(kActors).gid;
   return {fmt::format("{} {}:{}", target.text(), user, group), [=](Side& side) {
             return outcome_of(::fchownat(AT_FDCWD, target.path(side).c_str(), user, group, target.flags()));
           }};

@@ -1,9 +1,11 @@
 // What the kernel's write cache must neither lose nor hide.
 #include <linux/aio_abi.h>
+#include <sys/mman.h>
 #include <sys/syscall.h>
 
 #include <array>
 #include <csignal>
+#include <future>
 
 #include "rcfs/base/types.h"
 #include "rcfs/tests/mount/test_pool.h"
@@ -86,6 +88,22 @@ TEST_F(Cache, ASeekInAnOpenFileLeavesOtherFilesTheirHoles) {
   write_at(file, "cached", kMiB);
   EXPECT_EQ(::lseek(open_file(path, O_RDONLY).get(), kMiB, SEEK_HOLE), kMiB + 6);
   EXPECT_EQ(::lseek(open_file(pool / "sparse", O_RDONLY).get(), 0, SEEK_HOLE), 0);
+}
+
+TEST_F(Cache, ASeekJustAfterACloseWaitsForTheReleaseAndFindsTheHoles) {
+  // A busy machine may stretch the delay beyond the daemon's patience, but not every time.
+  EXPECT_TRUE(eventually([&] {
+    FileDescriptor writer = open_file(path, O_RDWR | O_CREAT);
+    checked(::ftruncate(writer.get(), kMiB), "ftruncate");
+    // A mapping puts the release off, as a busy daemon would.
+    void* const mapping = ::mmap(nullptr, kMiB, PROT_WRITE, MAP_SHARED, writer.get(), 0);
+    const FileDescriptor reader = open_file(path, O_RDONLY);
+    writer = {};
+    std::future<off_t> hole = std::async(std::launch::async, ::lseek, reader.get(), 0, SEEK_HOLE);
+    hole.wait_for(std::chrono::milliseconds(20));
+    checked(::munmap(mapping, kMiB), "munmap");
+    return hole.get() == 0;
+  }));
 }
 
 }  // namespace

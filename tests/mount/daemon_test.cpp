@@ -221,7 +221,8 @@ TEST_F(Daemon, TakesRelativePathsAndHoldsNothingOfTheCallers) {
 
 TEST_F(Daemon, GenericOptionsReachTheKernel) {
   pool.mount(
-      "defaults,noexec,nosuid,nodev,noatime,nofail,noauto,_netdev,x-systemd.automount,cache=32m,timeout=5");
+      "defaults,noexec,nosuid,nodev,noatime,nofail,noauto,_netdev,x-systemd.automount,cache=32m,timeout=5,"
+      "lazytime,nodiratime,iversion,nomand,big_writes");
   struct statvfs figures = {};
   checked(::statvfs(pool.mountpoint().c_str(), &figures), "statvfs");
   EXPECT_EQ(figures.f_flag & (ST_NOEXEC | ST_NOSUID | ST_NODEV | ST_RDONLY),

@@ -100,5 +100,20 @@ TEST_F(Times, NeverRunBackwardsBetweenWritingAndMaking) {
   }
 }
 
+TEST_F(Times, AChangeThatTheKernelDoesNotStampIsNotStampedOnDisk) {
+  start("defaults");
+  const struct stat before = stat_of(file);
+  // Until the clock has moved on.
+  ASSERT_TRUE(eventually([&] {
+    checked(::utimensat(AT_FDCWD, directory.c_str(), nullptr, 0), "utimensat");
+    return fs::last_write_time(directory) > fs::last_write_time(file);
+  }));
+  fs::resize_file(file, static_cast<std::uintmax_t>(before.st_size));
+  const timespec shown = stat_of(file).st_ctim;
+  pool.remount();
+  const timespec stored = stat_of(file).st_ctim;
+  EXPECT_EQ(std::pair(stored.tv_sec, stored.tv_nsec), std::pair(shown.tv_sec, shown.tv_nsec));
+}
+
 }  // namespace
 }  // namespace rcfs::test
