@@ -59,6 +59,7 @@ struct AttributeChanges {
   std::optional<Timestamp> accessed{};
   std::optional<Timestamp> modified{};
   std::optional<Timestamp> changed{};
+  bool caller_stamps_files = false;  // then no time of a regular file has a default
 };
 
 // Who makes an inode. The umask applies only where the directory has no default ACL.
@@ -104,6 +105,9 @@ enum class AccessTimes {
   relative,  // if that time is a day old, or no later than the last change
   always,
 };
+
+// Whether a read counts for the access time.
+enum class ReadKind { stamped, unnoticed };
 
 struct TreeOptions {
   std::function<Timestamp()> clock = system_time;  // called from any thread
