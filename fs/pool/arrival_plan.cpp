@@ -33,7 +33,7 @@ class Planner {
     if (plan_.newcomers.size() > absent_.size()) {
       return fail(
           std::errc::invalid_argument,
-          "{} has no member to replace: {} missing. To replace one that still works, use rcfs add and "
+          "{} has no backend to replace: {} missing. To replace one that still works, use rcfs add and "
           "then rcfs remove",
           plan_.newcomers[absent_.size()].candidate.name(),
           absent_.empty() ? "none is" : fmt::format("only {}", absent_.size()));
@@ -48,12 +48,12 @@ class Planner {
     RCFS_TRY(survey(locations));
     if (const std::size_t total = attendance_of(members_).total + plan_.newcomers.size();
         total > kMaxMembers) {
-      return fail(std::errc::invalid_argument, "that would make {} members, and a pool has at most {}", total,
-                  kMaxMembers);
+      return fail(std::errc::invalid_argument, "that would make {} backends, and a pool has at most {}",
+                  total, kMaxMembers);
     }
     RCFS_TRY(measure());
     for (const Change::Arrival& arrival : plan_.newcomers)
-      RCFS_TRY(check_size(arrival, smallest_useful_member(core_.full()), "a member"));
+      RCFS_TRY(check_size(arrival, smallest_useful_member(core_.full()), "a backend"));
     return std::move(plan_);
   }
 
@@ -76,9 +76,9 @@ class Planner {
     });
     if (open == members_.end()) return consider_used(std::move(candidate));
     if (kind_ == JobKind::add && !open->entry.leaving) {
-      log_event(Severity::notice, fmt::format("{} is a member already", candidate.name()));
+      log_event(Severity::notice, fmt::format("{} is a backend already", candidate.name()));
     } else if (!open->entry.rebuilding || open->entry.leaving) {
-      return fail(std::errc::directory_not_empty, "{} is not empty: it is a {} member of this pool",
+      return fail(std::errc::directory_not_empty, "{} is not empty: it is a {} backend of this pool",
                   candidate.name(), open->entry.leaving ? "leaving" : "working");
     }
     return {};

@@ -197,7 +197,7 @@ class Assembler {
       const Sighting* first = sighting.slot ? holder_of(sighting.slot->member) : &sighting;
       if (first == &sighting) continue;
       return fail(std::errc::invalid_argument,
-                  "{} and {} are copies of the same member. Leave one of them out", first->candidate.name(),
+                  "{} and {} are copies of the same backend. Leave one of them out", first->candidate.name(),
                   sighting.candidate.name());
     }
     return {};
@@ -231,7 +231,7 @@ class Assembler {
     }
     return fail(
         std::errc::io_error,
-        "the members have diverged: {} and {} were each written to without the other. Nothing was changed. "
+        "the backends have diverged: {} and {} were each written to without the other. Nothing was changed. "
         "Mount each side alone with -o ro and copy out what you need; then keep one side, empty the other, "
         "and rebuild onto it with rcfs-repair --onto",
         sides[0], sides[1]);
@@ -245,7 +245,7 @@ class Assembler {
     if (sighting == nullptr) {
       const auto there = std::ranges::find(sightings_, entry.location, &Sighting::location);
       member.problem = there == sightings_.end() ? absence_
-                       : there->slot             ? "another member is there now"
+                       : there->slot             ? "another backend is there now"
                                                  : there->problem;
       return member;
     }
@@ -280,7 +280,7 @@ class Assembler {
       assembly.highest_claim = std::max(assembly.highest_claim, sighting.slot->claimed);
       const MemberEntry* entry = chosen.root.find(sighting.slot->member);
       if (entry == nullptr || entry->dropped) {
-        assembly.warnings.push_back(fmt::format("{} is no longer a member of the pool, and is left alone",
+        assembly.warnings.push_back(fmt::format("{} is no longer a backend of the pool, and is left alone",
                                                 sighting.candidate.name()));
       } else if (!entry->retired) {
         assembly.damaged_slots += sighting.damaged_slots;

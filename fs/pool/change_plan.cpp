@@ -48,7 +48,7 @@ Status check_takers(std::size_t takers, const codec::CodeSpec& code, const Atten
   if (takers >= code.n) return {};
   return fail(
       std::errc::no_such_device,
-      "{} needs {} members that take data, and {} would be there. Away: {}. Bring them back or replace "
+      "{} needs {} backends that take data, and {} would be there. Away: {}. Bring them back or replace "
       "them first",
       codec::describe(code), code.n, takers, attendance.absentees);
 }
@@ -60,17 +60,17 @@ Status check_enough_stay(PoolCore& core, const Roster& roster, const std::string
   if (left < code.n) {
     return fail(
         std::errc::operation_not_permitted,
-        "{} cannot be spared: each stripe needs {} members, and {} would be left. Add another first{}",
+        "{} cannot be removed: each stripe needs {} backends, and {} would be left. Add another first{}",
         removed, code.n, left,
         left < 2 ? "" : fmt::format(", or narrow the code with rcfs recode -n {}", left));
   }
   const Tally tally = RCFS_TRY(tally_stripes(core));
   if (!tally.data_stripes_by_width.empty() &&
       std::cmp_greater(tally.data_stripes_by_width.rbegin()->first, left)) {
-    return fail(
-        std::errc::operation_not_permitted,
-        "{} cannot be spared while stripes of an earlier code need {} members. Finish with rcfs recode first",
-        removed, tally.data_stripes_by_width.rbegin()->first);
+    return fail(std::errc::operation_not_permitted,
+                "{} cannot be removed while stripes of an earlier code need {} backends. Finish with rcfs "
+                "recode first",
+                removed, tally.data_stripes_by_width.rbegin()->first);
   }
   return {};
 }
@@ -85,11 +85,11 @@ Status add_sparing(PoolCore& core, std::span<const Member* const> absent, Change
   imagine(change, roster, rooms);
   if (const std::size_t left = roster.staying.size() - roster.leaving.size(); left < roster.full.code.n) {
     return fail(std::errc::invalid_argument,
-                "there is no spare member: each stripe needs {} members, and {} would be left. Replace {} "
+                "there is no spare backend: each stripe needs {} backends, and {} would be left. Replace {} "
                 "with --onto",
                 roster.full.code.n, left, first);
   }
-  change.refusal.emplace("the other members lack",
+  change.refusal.emplace("the other backends lack",
                          fmt::format("to take over from {}. Replace it with --onto", first));
   return check_enough_stay(core, roster, first);
 }
@@ -130,10 +130,10 @@ Result<Change> plan_removal(PoolCore& core, std::span<const std::string> names) 
   if (2 * roster.takers() <= roster.staying.size() - roster.leaving.size()) {
     return fail(
         std::errc::no_such_device,
-        "without {}, half the members or more would be away: {}. Bring them back or remove them first",
+        "without {}, half the backends or more would be away: {}. Bring them back or remove them first",
         removed, attendance.absentees);
   }
-  change.refusal.emplace("the other members lack",
+  change.refusal.emplace("the other backends lack",
                          fmt::format("to take over from {}. Delete files, or add a backend first", removed));
   return change;
 }
@@ -143,8 +143,8 @@ Result<Change> plan_rebalance(PoolCore& core) {
   if (attendance.away() > 0 || attendance.leaving > 0) {
     return fail(std::errc::operation_not_permitted, "the pool cannot be rebalanced while {}",
                 attendance.away() > 0
-                    ? fmt::format("members are away: {}. Repair it first", attendance.absentees)
-                    : "a member is leaving. Finish with rcfs remove, or stop with rcfs cancel");
+                    ? fmt::format("backends are away: {}. Repair it first", attendance.absentees)
+                    : "a backend is leaving. Finish with rcfs remove, or stop with rcfs cancel");
   }
   Change change;
   change.rebalance = true;
@@ -160,7 +160,7 @@ Result<Change> plan_recode(PoolCore& core, const CodeChoice& choice) {
   if (attendance.away() > full.losses()) {
     return fail(
         std::errc::no_such_device,
-        "{} survives the loss of {}, and {} members are away: {}. Bring them back or remove them first",
+        "{} survives the loss of {}, and {} backends are away: {}. Bring them back or remove them first",
         codec::describe(code), full.losses(), attendance.away(), attendance.absentees);
   }
   const Tally tally = RCFS_TRY(tally_stripes(core));
@@ -175,7 +175,7 @@ Result<Change> plan_recode(PoolCore& core, const CodeChoice& choice) {
   Change change;
   change.coding = full;
   change.refusal.emplace(
-      "the members lack",
+      "the backends lack",
       fmt::format("to hold the data as {}. Delete files, or add a backend first", codec::describe(code)));
   return change;
 }

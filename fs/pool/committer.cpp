@@ -207,7 +207,7 @@ Status Committer::start_journal(const PayloadRun& open_payload) {
   JournalLog log{
       core_.store.next_version(), core_.environment.random(),
       core_.store.placer().place_journal(core_.full().losses() + 1, journal_limit(core_.full())).members()};
-  if (log.members.empty()) return fail(std::errc::io_error, "no member is left to hold the journal");
+  if (log.members.empty()) return fail(std::errc::io_error, "no backend is left to hold the journal");
   draft_.journal = log;
   journal_.emplace(core_.members, std::move(log));
   RCFS_TRY(journal_->append(journal_->encode({}, open_payload)));

@@ -31,7 +31,7 @@ void warn_of_shared_devices(std::span<const Member> members, unsigned losses,
     std::string names = locations.front();
     for (const std::string& location : std::span(locations).subspan(1)) names += ", " + location;
     warnings.push_back(fmt::format(
-        "{} share one device. If it fails, {} members are lost at once, and the pool survives the loss of "
+        "{} share one device. If it fails, {} backends are lost at once, and the pool survives the loss of "
         "{}{}",
         names, locations.size(), losses, locations.size() > losses ? ": the data would be gone" : ""));
   }

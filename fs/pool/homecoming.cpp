@@ -181,7 +181,7 @@ std::optional<EpochNumber> Homecoming::admit(std::span<const Returner> returners
     const RootSlot& slot = returner->slot;
     if (!attendance.has_majority() && !core_.members.quorum_waived()) {
       turn_away(slot.member, returner->candidate.name(),
-                {std::errc::io_error, "it waits until more than half the members are here"});
+                {std::errc::io_error, "it waits until more than half the backends are here"});
       continue;
     }
     highest = std::max(highest.value_or(slot.claimed), slot.claimed);

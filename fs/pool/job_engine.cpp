@@ -176,7 +176,7 @@ class Engine {
       core_.recoding = false;
     RCFS_TRY(core_.committer.commit(Depth::checkpoint));
     for (const Member& member : gone) {
-      log_event(Severity::notice, fmt::format("dropped member {} from the pool, last seen at {}",
+      log_event(Severity::notice, fmt::format("dropped backend {} from the pool, last seen at {}",
                                               member.entry.id.value, member.entry.location));
     }
     std::erase_if(gone, [](const Member& member) { return !member.online(); });
@@ -186,11 +186,11 @@ class Engine {
     const bool unfinished =
         (kind_ == JobKind::recode && core_.recoding) || (kind_ == JobKind::remove && attendance.leaving > 0);
     if (!unfinished || !hopeless_.empty()) return {};
-    return fail(
-        std::errc::io_error, "it cannot be finished {}",
-        attendance.away() > 0
-            ? fmt::format("while members are away: {}. Bring them back or replace them", attendance.absentees)
-            : "now, since members refused some writes; run it again");
+    return fail(std::errc::io_error, "it cannot be finished {}",
+                attendance.away() > 0
+                    ? fmt::format("while backends are away: {}. Bring them back or replace them",
+                                  attendance.absentees)
+                    : "now, since backends refused some writes; run it again");
   }
 
   PoolCore& core_;

@@ -30,7 +30,7 @@ Status check_attendance(const PoolCore& core) {
   const Attendance attendance = core.members.attendance();
   if (attendance.away() <= core.members.losses()) return {};
   return fail(std::errc::no_such_device,
-              "{} of {} members are away, and the pool survives the loss of {}: {}. Bring them back first",
+              "{} of {} backends are away, and the pool survives the loss of {}: {}. Bring them back first",
               attendance.away(), attendance.total, core.members.losses(), attendance.absentees);
 }
 

@@ -91,7 +91,7 @@ Result<std::optional<EncodedFrame>> next_frame(std::vector<LogCopy>& copies, Obj
   // The first frame is durable before a root names the log.
   if (link.sequence == 0 ||
       std::ranges::any_of(copies, [&](LogCopy& c) { return c.has_frame_after(at, link); })) {
-    return fail(std::errc::io_error, "frame {} of the journal is damaged on every member that is here{}{}",
+    return fail(std::errc::io_error, "frame {} of the journal is damaged on every backend that is here{}{}",
                 link.sequence, problems.empty() ? "" : "; ", problems);
   }
   return std::nullopt;

@@ -118,7 +118,7 @@ Attendance Members::attendance() const {
 std::string Members::location(MemberId id) const {
   const std::scoped_lock lock(mutex_);
   const auto found = std::ranges::find(members_, id, id_of);
-  return found == members_.end() ? fmt::format("former member {:08x}", id.value) : found->entry.location;
+  return found == members_.end() ? fmt::format("former backend {:08x}", id.value) : found->entry.location;
 }
 
 void Members::update(const std::function<void(std::vector<Member>&)>& change) {
@@ -191,7 +191,7 @@ Status Members::check_writable() const {
   if (writable_) return {};
   const Attendance present = attendance();
   return rcfs::fail(std::errc::io_error,
-                    "writes have stopped, since {} of {} members are out of reach: {}. What was synced is "
+                    "writes have stopped, since {} of {} backends are out of reach: {}. What was synced is "
                     "safe; bring them back",
                     present.away(), present.total, present.absentees);
 }

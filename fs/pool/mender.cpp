@@ -167,7 +167,7 @@ Status heal(PoolCore& core, StripeId id, Version version) {
               fmt::format("rewrote {} fragments of stripe {}", mending.written.count(), id.value));
   }
   if (mending.out_of_space)
-    return fail(std::errc::no_space_on_device, "no member has room for a rebuilt fragment");
+    return fail(std::errc::no_space_on_device, "no backend has room for a rebuilt fragment");
   return {};
 }
 

@@ -21,7 +21,7 @@ bool asks_to_write(Mode mode) {
 Result<bool> judge_attendance(const Attendance& attendance, unsigned losses, Mode mode,
                               std::vector<std::string>& warnings) {
   if (mode == Mode::inspect) return false;
-  const std::string count = fmt::format("{} of {} members are missing", attendance.away(), attendance.total);
+  const std::string count = fmt::format("{} of {} backends are missing", attendance.away(), attendance.total);
   if (attendance.away() > losses && mode != Mode::rescue) {
     return fail(
         std::errc::no_such_device,
@@ -45,7 +45,7 @@ Result<bool> judge_attendance(const Attendance& attendance, unsigned losses, Mod
 Result<CatalogImage> read_checkpoint(StripeStore& store, const StripeRecord& record) {
   const auto parts = store.read(record, PayloadOffset{}, record.length);
   if (!parts)
-    return fail(std::errc::io_error, "no copy of the catalog can be read from the members that are here");
+    return fail(std::errc::io_error, "no copy of the catalog can be read from the backends that are here");
   std::string bytes;
   for (const Buffer& part : *parts) bytes += as_text(part.bytes());
   return decode_catalog_image(bytes);
@@ -76,7 +76,7 @@ Status replay(PoolCore& core, const JournalLog& log, Mode mode) {
   const std::string problem = describe(replayed.error());
   if (mode != Mode::rescue && mode != Mode::inspect) {
     return fail(std::errc::io_error,
-                "the latest changes cannot be recovered: {}. Bring the missing members back, or mount with "
+                "the latest changes cannot be recovered: {}. Bring the missing backends back, or mount with "
                 "-o rescue to read the pool as it was before",
                 problem);
   }
@@ -124,7 +124,7 @@ Status start_epoch(PoolCore& core, const Assembly& assembly, Mode mode) {
   core.committer.claim(epoch);
   const Attendance attendance = core.members.attendance();
   if (!waived && !attendance.has_majority()) {
-    return fail(std::errc::io_error, "too few members could be written: {}", attendance.absentees);
+    return fail(std::errc::io_error, "too few backends could be written: {}", attendance.absentees);
   }
   core.files->set_writable(true);
   core.slots_mended = assembly.damaged_slots;

@@ -80,7 +80,7 @@ Status Steward::retire_overdue() {
   RCFS_TRY(check_fits(core_, JobKind::repair, change));
   for (const MemberId id : change.retiring) {
     log_event(Severity::warning,
-              fmt::format("{} has stayed away too long, and is rebuilt on the other members",
+              fmt::format("{} has stayed away too long, and is rebuilt on the other backends",
                           core_.members.location(id)));
   }
   return apply_change(core_, change);

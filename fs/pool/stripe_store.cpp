@@ -70,10 +70,10 @@ Result<StripeRecord> StripeStore::write(StripeId id, const Coding& coding, const
     const auto full = std::ranges::find_if(
         targets, [&](MemberId target) { return std::ranges::count(holders, target) == 0; });
     outcome = fail(std::errc::no_space_on_device, "the disk of {} is full; free some space on it",
-                   full != targets.end() ? members_.location(*full) : "a member");
+                   full != targets.end() ? members_.location(*full) : "a backend");
   }
   if (outcome && stored.count() < coding.code.k) {
-    outcome = fail(std::errc::io_error, "only {} members took a stripe that needs {}", stored.count(),
+    outcome = fail(std::errc::io_error, "only {} backends took a stripe that needs {}", stored.count(),
                    coding.code.k);
   }
   if (outcome) return record;

@@ -132,7 +132,7 @@ class Pipeline {
     RCFS_TRY(walk_.mended(*record, mending));
     if (!mending.out_of_space) return {};
     return fail(std::errc::no_space_on_device,
-                "no member has room for the next fragment; delete files or add a backend, and run it again");
+                "no backend has room for the next fragment; delete files or add a backend, and run it again");
   }
 
   Result<std::optional<StripeRecord>> read_again(const StripeRecord& record) {

@@ -116,7 +116,7 @@ TEST(Membership, FewerThanHalfStopThoughTheCodeWouldGoOn) {
   memory.disk(0).unplug();
   memory.disk(1).unplug();
   ASSERT_OK(put_blob(*pool, "a", "bytes"));
-  EXPECT_TRUE(failed_with(pool->sync(), std::errc::io_error, "2 of 3 members"));
+  EXPECT_TRUE(failed_with(pool->sync(), std::errc::io_error, "2 of 3 backends"));
 }
 
 TEST(Lineage, HistoriesThatBothTookWritesAreRefusedUntouched) {
@@ -180,7 +180,7 @@ TEST(Lineage, AReplacedMemberThatTurnsUpNeverWins) {
   const std::uint64_t writes = memory.disk(1).write_count();
   pool = memory.open();
   EXPECT_TRUE(blobs.are_in(*pool));
-  EXPECT_TRUE(must(pool->status()).warnings.at(0).contains("/disk1 is no longer a member"));
+  EXPECT_TRUE(must(pool->status()).warnings.at(0).contains("/disk1 is no longer a backend"));
   EXPECT_EQ(memory.disk(1).write_count(), writes);
 }
 

@@ -109,14 +109,14 @@ TEST(Repair, RefusesAReplacementThatCannotServe) {
   const std::string tiny = filled.memory.add_disk(kMiB).location();
   const std::string fresh = filled.memory.add_disk().location();
   auto pool = filled.memory.open();
-  EXPECT_TRUE(failed_with(pool->repair(onto({fresh})), std::errc::invalid_argument, "no member to replace"));
+  EXPECT_TRUE(failed_with(pool->repair(onto({fresh})), std::errc::invalid_argument, "no backend to replace"));
   filled.memory.disk(0).wipe();
   EXPECT_TRUE(failed_with(pool->repair(onto({tiny})), std::errc::no_space_on_device, tiny + " is too small"));
   EXPECT_TRUE(failed_with(pool->repair(onto({"/disk1"})), std::errc::directory_not_empty, "/disk1"));
   EXPECT_TRUE(failed_with(pool->repair(onto({fresh, fresh})), std::errc::invalid_argument, "twice"));
   RepairOptions spare;
   spare.spare = true;
-  EXPECT_TRUE(failed_with(pool->repair(spare), std::errc::invalid_argument, "no spare member"));
+  EXPECT_TRUE(failed_with(pool->repair(spare), std::errc::invalid_argument, "no spare backend"));
   EXPECT_TRUE(filled.memory.disk(6).objects().empty());
   EXPECT_TRUE(filled.memory.disk(7).objects().empty());
 }
@@ -131,7 +131,7 @@ TEST(Repair, SpareRoomTakesOverFromAMissingMember) {
   EXPECT_TRUE(any_give_back(filled.memory, kSix, 4, filled.blobs));
 
   filled.memory.disk(6).plug();
-  EXPECT_TRUE(filled.status().warnings.at(0).contains("/disk6 is no longer a member"));
+  EXPECT_TRUE(filled.status().warnings.at(0).contains("/disk6 is no longer a backend"));
 }
 
 TEST(Repair, AnInterruptedOneIsNotTakenForWholeAndGoesOnWhereItStopped) {
