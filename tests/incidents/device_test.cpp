@@ -32,7 +32,7 @@ TEST(Devices, OneThatHoldsSeveralBackendsDrawsAWarningWithWhatItsLossWouldCost) 
     while (pool.backends.size() < 6)
       pool.backends.push_back(pool.disks[0].path() / std::to_string(pool.backends.size()));
     const Words warning{pool.backends[0], pool.backends[5], "share one device",
-                        fmt::format("{} members are lost", sharers)};
+                        fmt::format("{} backends are lost", sharers)};
     ASSERT_TRUE(exited(pool.rcfs({"create", pool.backends}), 0, warning));
     ASSERT_TRUE(exited(pool.rcfs({"mount", pool.backends, pool.mountpoint()}), 0, warning));
     pool.store("first");

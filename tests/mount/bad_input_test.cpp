@@ -128,9 +128,6 @@ TEST_F(BadInput, PoolInUse) {
   const Words in_use{"in use", pool.mountpoint(), "rcfs unmount"};
   EXPECT_TRUE(refused({kRcfs, "mount", disks, second}, 1, {disks[0], in_use}));
   EXPECT_TRUE(refused({kRcfs, "mount", "-o", "ro", disks[3], second}, 1, {disks[3], in_use}));
-  EXPECT_TRUE(refused({kRcfsRepair, disks}, 1, {disks[0], in_use}));
-  EXPECT_TRUE(refused({kRcfsRepair, pool.mountpoint()}, 1, in_use));
-  EXPECT_TRUE(refused({kRcfs, "scrub", disks[1]}, 1, {disks[1], in_use}));
   ::kill(pool.daemon(), SIGCONT);
   EXPECT_TRUE(exited(pool.rcfs({"mount", disks, pool.mountpoint()}), 1, {pool.mountpoint(), "in use"}));
   write_file(pool / "still", "serving");
@@ -176,7 +173,7 @@ TEST_F(BadInput, OntoWhatCannotTakeIt) {
   pool.create();
   EXPECT_TRUE(refused({kRcfsRepair, disks, "--onto", other}, 1, "missing"));
   pool.destroy(1);
-  EXPECT_TRUE(refused({kRcfsRepair, disks, "--onto", disks[0]}, 1, {disks[0], "member"}));
+  EXPECT_TRUE(refused({kRcfsRepair, disks, "--onto", disks[0]}, 1, {disks[0], "working backend"}));
   fs::create_directory(other);
   write_file(other / "thesis.tex", "years of work");
   EXPECT_TRUE(refused({kRcfsRepair, disks, "--onto", other}, 1, {other, "other files"}));

@@ -17,6 +17,7 @@ class Json {
   [[nodiscard]] double real(const std::string& path) const { return reals_.at(path); }
   [[nodiscard]] bool flag(const std::string& path) const { return flags_.at(path); }
   [[nodiscard]] std::size_t length(const std::string& path) const { return lengths_.at(path); }
+  [[nodiscard]] bool has_text(const std::string& path) const { return texts_.contains(path); }
 
  private:
   void add(const std::string& path, const auto& value);

@@ -132,6 +132,7 @@ TEST(Reports, TheSuggestedCommandMendsThePoolWhateverItsNames) {
   EXPECT_TRUE(text.out.ends_with("  " + command + "\n"));
 
   ASSERT_TRUE(exited(pool.run({"bash", "-c", "PATH=$0:$PATH; " + command, pool.programs}), 0));
+  pool.unmount();
   EXPECT_TRUE(pool.serves(files, {0, 1}));
 }
 
