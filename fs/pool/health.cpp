@@ -49,7 +49,8 @@ int spare_members(const PoolCore& core, const Roster& roster, const Tally& tally
         journal->members, [&](MemberId id) { return counts(id) && !core.short_logs.contains(id); });
     spare = std::min({spare, static_cast<int>(copies) - 1, std::max(static_cast<int>(whole) - 1, 0)});
   }
-  return std::min(spare, std::max(core.tolerance_cap.load(), 0));
+  const auto away = static_cast<int>(roster.staying.size() - roster.online.size());
+  return std::min(spare, std::max(core.tolerance_cap - away, 0));
 }
 
 // Without the members that hold the root, the others would show an older pool, of which the tally says

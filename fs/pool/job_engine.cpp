@@ -85,16 +85,15 @@ class Engine {
                   core_.checkpoint_reserve() + journal_limit(core_.full()));
     std::vector<int> levels;
     for (const auto& [spare, stripes] : tally.stripes_by_spare) levels.push_back(spare);
-    core_.tolerance_cap = levels.front();
     RCFS_TRY(walk_catalog_stripes(core_, throttle_, walk_of(policy, INT_MIN, INT_MAX)));
     doubtful_.erase(StripeId{});
     if (core_.committer.wants_checkpoint()) RCFS_TRY(core_.committer.commit(Depth::checkpoint));
     for (std::size_t i = 0; i < levels.size(); ++i) {
-      core_.tolerance_cap = levels[i];
       const StripeWalk walk =
           walk_of(policy, i == 0 ? INT_MIN : levels[i], i + 1 == levels.size() ? INT_MAX : levels[i + 1] - 1);
       RCFS_TRY(walk_data_stripes(core_, throttle_, StripeId{}, walk));
       RCFS_TRY(core_.committer.commit(Depth::frame));
+      core_.tolerance_cap = INT_MAX;
     }
     doubtful_.clear();
     return {};

@@ -1,6 +1,7 @@
 #include "rcfs/fs/pool/mender.h"
 
 #include <algorithm>
+#include <climits>
 
 #include "rcfs/base/log.h"
 #include "rcfs/fs/pool/pool_core.h"
@@ -122,7 +123,17 @@ StripeRecord write_fragments(PoolCore& core, const StripeRecord& record, const R
   return mended;
 }
 
+// Until its new record is durable, a crash would bring the stripe back as it is now.
+void cap_tolerance(PoolCore& core, const StripeRecord& record, const Remedy& remedy) {
+  const Roster roster = core.roster();
+  if (!remedy.rewrite && !remedy.evacuate && remedy.moves.empty() && roster.vacancies(record).empty()) return;
+  const int cap = roster.spare(record) + static_cast<int>(roster.staying.size() - roster.online.size());
+  const std::scoped_lock lock(core.mutex);
+  core.tolerance_cap = std::min(core.tolerance_cap.load(), cap);
+}
+
 Result<Mending> mend_pinned(PoolCore& core, const StripeRecord& record, const Remedy& remedy) {
+  cap_tolerance(core, record, remedy);
   const auto manner = remedy.verify ? StripeReader::Manner::thorough : StripeReader::Manner::patient;
   StripeReader reader = RCFS_TRY(StripeReader::open(core.store, record, manner));
   Mending mending;
@@ -201,14 +212,18 @@ Result<Mending> mend_stripe(PoolCore& core, const StripeRecord& record, const Re
 }
 
 Status heal_damage_met(PoolCore& core, const std::function<bool()>& go_on) {
+  Status outcome;
   for (const auto& [id, version] : core.store.take_damaged()) {
-    if (go_on()) {
-      RCFS_TRY(heal(core, id, version));
+    if (outcome && go_on()) {
+      outcome = heal(core, id, version);
     } else {
       core.store.note_damaged({id, version});
     }
   }
-  return {};
+  if (core.tolerance_cap == INT_MAX) return outcome;
+  const Status kept = core.committer.commit_all_due();
+  core.tolerance_cap = INT_MAX;
+  return outcome ? kept : outcome;
 }
 
 }  // namespace rcfs

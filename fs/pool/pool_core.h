@@ -51,7 +51,7 @@ struct PoolCore {
   std::atomic<bool> catalog_damaged = false;
   std::atomic<bool> recoding = false;
   std::atomic<bool> rebalancing = false;
-  // The records of what a job has rebuilt may not be durable yet, so status claims no more than this.
+  // The records of what was mended may not be durable yet, so status claims at most this, less those away.
   std::atomic<int> tolerance_cap = INT_MAX;
 
   Members members;
