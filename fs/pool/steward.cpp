@@ -90,14 +90,17 @@ Result<std::optional<JobKind>> Steward::take_next() {
   {
     const std::scoped_lock lock(mutex_);
     const std::uint64_t changes = core_.members.roster_changes();
-    if (std::exchange(roster_changes_, changes) != changes || (failed_job_ && has_passed(*failed_job_))) {
+    if (std::exchange(roster_changes_, changes) != changes || (last_try_ && has_passed(*last_try_))) {
       tried_.clear();
-      failed_job_.reset();
+      last_try_.reset();
     }
     if (tried_.size() == kByUrgency.size()) return std::nullopt;
   }
   const Result<Tally> tally = tally_stripes(core_);
   const std::scoped_lock lock(mutex_);
+  // A stripe may come to lack a copy though no member changes: a full disk refuses one, or a scrub is
+  // stopped.
+  if (tried_.size() < kByUrgency.size()) last_try_ = setback();
   for (const JobKind kind : kByUrgency) {
     if (tried_.insert(kind).second && tally && is_due(kind, core_, *tally)) return kind;
   }
@@ -118,7 +121,7 @@ Status Steward::run_due_jobs(const std::function<bool()>& go_on) {
     if (report.error().code == std::errc::operation_canceled) break;
     log_event(Severity::error, fmt::format("{}: {}", name_of(*kind), describe(report.error())));
     const std::scoped_lock lock(mutex_);
-    failed_job_ = setback();
+    last_try_ = setback();
   }
   return {};
 }
@@ -132,7 +135,7 @@ void Steward::rest() {
   const std::scoped_lock lock(mutex_);
   tried_.insert(kByUrgency.begin(), kByUrgency.end());
   roster_changes_ = core_.members.roster_changes();
-  failed_job_.reset();
+  last_try_.reset();
 }
 
 }  // namespace rcfs

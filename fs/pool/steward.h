@@ -32,7 +32,8 @@ class Steward {
   void rest();
 
  private:
-  // Of a step that failed: it is tried again after a while, if the pool has been written to since.
+  // Of a step that failed or was not due: it is tried again after a while, if the pool has been written to
+  // since.
   struct Setback {
     Deadline when;
     std::uint64_t transactions = 0;
@@ -53,7 +54,7 @@ class Steward {
   std::mutex mutex_;  // guards the rest
   std::set<JobKind> tried_;
   std::uint64_t roster_changes_ = 0;
-  std::optional<Setback> failed_job_;
+  std::optional<Setback> last_try_;
 };
 
 }  // namespace rcfs
