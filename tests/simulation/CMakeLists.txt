@@ -1,8 +1,8 @@
 find_package(CLI11 REQUIRED)
 
 rcfs_layer(rcfs_simulation
-  disk.cpp faults.cpp healing.cpp machine.cpp model.cpp mount.cpp partitions.cpp simulation.cpp timeline.cpp
-  workload.cpp)
+  disk.cpp excursion.cpp faults.cpp healing.cpp inspection.cpp jobs.cpp machine.cpp model.cpp mount.cpp
+  partitions.cpp requests.cpp returns.cpp simulation.cpp timeline.cpp workload.cpp)
 target_link_libraries(rcfs_simulation PUBLIC rcfs_tree rcfs_test_support)
 
 add_executable(rcfs_simulate simulate_main.cpp)

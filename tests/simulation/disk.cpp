@@ -131,8 +131,14 @@ void Disk::cut_power(Dice& dice) {
   }
 }
 
+void Shelf::set_tolerance(unsigned losses) {
+  RCFS_CHECK(losses >= faults());
+  faults_left = losses - faults();
+  tolerance = losses;
+}
+
 bool Shelf::demote(Disk& disk, Standing standing) {
-  if (disk.standing == Standing::trusted) {
+  if (disk.faultless()) {
     if (faults_left == 0) return false;
     --faults_left;
   }
@@ -155,6 +161,13 @@ std::vector<std::string> Shelf::trusted() const {
 
 void Shelf::plug_only(const std::vector<std::string>& present) {
   for (auto& [location, disk] : disks) disk.plugged = std::ranges::count(present, location) > 0;
+}
+
+void Shelf::swap_places(const std::string& one, const std::string& other) {
+  Disk& first = disks.at(one);
+  Disk& second = disks.at(other);
+  std::swap(first, second);
+  first.wipes = second.wipes = std::max(first.wipes, second.wipes) + 1;
 }
 
 void Shelf::calm(Dice& dice) {

@@ -3,10 +3,14 @@
 
 #include <map>
 #include <memory>
+#include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
 #include "rcfs/backends/backend.h"
+#include "rcfs/codec/code_spec.h"
+#include "rcfs/fs/pool/ids.h"
 #include "rcfs/tests/simulation/dice.h"
 
 namespace rcfs::simulation {
@@ -32,6 +36,7 @@ inline Fate any_fate(Dice& dice) { return static_cast<Fate>(dice.below(3)); }
 
 enum class Standing {
   trusted,  // has been there, and has worked, since the pool was last healthy
+  guest,    // likewise, but it is joining or leaving, and so may be no member
   faulty,   // may be away, stale or failing, in ways that the pool can see
   lying,    // may hold other bytes than it has acknowledged
 };
@@ -51,6 +56,7 @@ struct Disk {
   std::uint64_t lie_odds = 0;
   bool crowded = false;  // its failed writes are all ENOSPC, which does not end its membership
 
+  [[nodiscard]] bool faultless() const { return standing < Standing::faulty; }
   [[nodiscard]] Survey::Contents contents() const;
   [[nodiscard]] std::uint64_t available() const;
   // Why a sound disk would refuse this write.
@@ -67,16 +73,30 @@ struct Disk {
   void cut_power(Dice& dice);
 };
 
+// What accepted jobs must come to in the end, whatever interrupts them, unless they are cancelled.
+struct Aims {
+  std::optional<codec::CodeSpec> code{};
+  std::set<MemberId> removed{};
+};
+
 // The disks of one pool by location, and the budget that keeps their faults within what the code tolerates.
 struct Shelf {
   std::map<std::string, Disk> disks;
-  unsigned faults_left = 0;  // how many trusted disks may still lose that standing
+  unsigned tolerance = 0;    // the losses that the pool assures
+  unsigned faults_left = 0;  // how many faultless disks may still lose that standing
+  Aims aims{};
+
+  [[nodiscard]] unsigned faults() const { return tolerance - faults_left; }
+  // Not below `faults`.
+  void set_tolerance(unsigned losses);
 
   // Whether the disk may be given such a fault. If so, it is charged to the budget.
   bool demote(Disk& disk, Standing standing);
   [[nodiscard]] std::vector<std::string> locations() const;
   [[nodiscard]] std::vector<std::string> trusted() const;
   void plug_only(const std::vector<std::string>& present);
+  // The two disks change places, which ends the backends that were bound to either.
+  void swap_places(const std::string& one, const std::string& other);
   // No call fails or lies from now on. Damage that was done stays.
   void calm(Dice& dice);
   void cut_power(Dice& dice);

@@ -44,7 +44,7 @@ void Timeline::take_members_away() {
   for (const std::string& location : dice_.shuffled(machine_.shelf.locations())) {
     Disk& disk = machine_.shelf.disks.at(location);
     // A stale or damaged member that stays can do more harm than one that goes.
-    if (disk.standing != Standing::trusted && dice_.one_in(2)) continue;
+    if (!disk.faultless() && dice_.one_in(2)) continue;
     if (!machine_.shelf.demote(disk, Standing::faulty)) continue;
     note(trace_, "{} is taken away", location);
     disk.plugged = false;

@@ -1,83 +1,44 @@
-// Repair and scrub: among the faults, and once they have stopped.
+// What must come about once the faults have stopped.
 #include <algorithm>
 
 #include "rcfs/tests/simulation/timeline.h"
 
 namespace rcfs::simulation {
-namespace {
 
-// Commits now and then, as the pool's timer does during a job, and often stops the job early.
-ProgressHandler meddler(Pool& pool, Dice& dice) {
-  const std::uint64_t patience = dice.one_in(2) ? UINT64_MAX : dice.below(900);
-  return [&pool, left = patience, own = dice.fork()](Progress progress) mutable {
-    const bool auditing = progress.done_bytes == 0;  // that reports once for each of its many shards
-    left = subtract_or_zero(left, auditing ? 1 : 60);
-    if (own.one_in(auditing ? 200 : 2) && !pool.sync()) return false;
-    return left > 0;
-  };
-}
-
-}  // namespace
-
-// Chooses what takes over from the members that are away: the others, or empty disks in old or new places.
-RepairOptions Timeline::plan_repair(bool all) {
-  const PoolStatus seen = status();
-  const std::vector<MemberStatus>& members = seen.members;
-  const std::size_t away = count_away(seen);
-  RepairOptions options;
-  // While disks fail, more may go than there are members to spare.
-  const std::size_t may_go = calm_ ? away : members.size() - machine_.shelf.trusted().size();
-  if (away > 0 && members.size() - may_go >= setting_.geometry.code.n && !setting_.tight &&
-      !dice_.one_in(3)) {
-    note(trace_, "the other members take over");
-    ++counts_.spare_repairs;
-    options.spare = true;
-    return options;
+// A pool that lacks room is given more, a little at a time, so that the job is accepted when it barely fits.
+void Timeline::insist_on(const Request& request) {
+  constexpr std::uint64_t kMostGrowth = 64 * kMiB;
+  for (std::uint64_t growth = kFragmentSize;; growth += round_down(growth / 2, kBlockSize)) {
+    const Ending ending = run_job(request, Company::none);
+    if (ending == Ending::done) return;
+    require(ending == Ending::no_room && growth < kMostGrowth,
+            "the {} cannot be finished, with no fault left", name_of(request.kind));
+    note(trace_, "every disk grows by {} bytes", growth);
+    for (auto& [location, disk] : machine_.shelf.disks) disk.capacity += disk.capacity > 0 ? growth : 0;
   }
-  for (const MemberStatus& member : members) {
-    if (!is_away(member) || (!all && dice_.one_in(3))) continue;
-    const auto is_there = [&](const MemberStatus& other) { return other.path == member.path; };
-    const bool in_place = std::ranges::count_if(members, is_there) == 1 &&
-                          machine_.shelf.disks[member.path].standing != Standing::trusted && dice_.one_in(2);
-    const std::string location = in_place ? member.path : fmt::format("/new{:06x}", dice_.below(1U << 24U));
-    note(trace_, "an empty {} is to replace {}", location, member.path);
-    Disk& disk = machine_.shelf.disks[location];
-    disk = {.capacity = setting_.disk_size, .plugged = true, .wipes = disk.wipes + 1};
-    ++counts_.replacements;
-    options.onto.push_back(location);
+}
+
+void Timeline::finish_jobs() {
+  constexpr int kKindsOfJob = 6;
+  PoolStatus seen = status();
+  for (int jobs = 0; seen.job; ++jobs, seen = status()) {
+    require(jobs < kKindsOfJob, "status shows a {} that has been finished", name_of(seen.job->kind));
+    insist_on(plan_sequel(seen));
   }
-  return options;
-}
-
-void Timeline::repair() {
-  RepairOptions options = plan_repair(/*all=*/false);
-  options.progress = meddler(*mount_->pool, dice_);
-  act("repair", [&]() -> Status {
-    require(RCFS_TRY(mount_->pool->repair(options)).stripes_beyond_repair == 0, "repair gave up on a stripe");
-    made_durable_ = history_.moments.back();
-    return {};
-  });
-  if (mount_) check_live_tolerance();
-}
-
-void Timeline::scrub() {
-  act("scrub", [&]() -> Status {
-    RCFS_TRY(mount_->pool->scrub(meddler(*mount_->pool, dice_)));
-    made_durable_ = history_.moments.back();
-    return {};
-  });
-  if (mount_) check_live_tolerance();
+  const Aims aims = std::exchange(machine_.shelf.aims, {});
+  const Inventory inventory = Inventory::of(machine_.shelf);
+  check_metadata_copies(inventory);
+  if (aims.code) check_recoded(inventory, *aims.code);
+  for (const MemberId id : aims.removed)
+    require(inventory.root.find(id)->dropped, "a removal that was accepted has been forgotten");
 }
 
 void Timeline::mend_everything() {
   Pool& pool = *mount_->pool;
-  const RepairOptions options = plan_repair(/*all=*/true);
-  act("repair and scrub", [&]() -> Status {
-    RCFS_TRY(pool.repair(options));
-    // One that goes on from an interrupted scrub has not seen what rotted behind it.
-    if (RCFS_TRY(pool.scrub()).resumed) RCFS_TRY(pool.scrub());
-    return {};
-  });
+  if (status().job && dice_.one_in(6)) cancel();
+  insist_on(plan_repair(/*all=*/true));
+  finish_jobs();
+  insist_on(plan_scrub());
   require(status().state == PoolState::healthy, "repair and scrub did not make the pool healthy");
   act("scrub again, and check the tree", [&]() -> Status {
     require(RCFS_TRY(pool.scrub()).errors_found == 0, "a scrub left errors for the next");
@@ -91,12 +52,18 @@ void Timeline::mend_everything() {
 void Timeline::return_to_health() {
   note(trace_, "the faults stop");
   const std::uint64_t crash_odds = std::exchange(crash_odds_, 0);
-  if (mount_ && dice_.one_in(2)) unmount();
-  kill();
+  const bool unaided = dice_.one_in(2);
+  if (mount_ && !unaided && dice_.one_in(2)) unmount();
+  pins_.clear();
   Shelf& shelf = machine_.shelf;
   shelf.calm(dice_);
-  if (dice_.one_in(2)) bring_members_back();
-  mount();
+  if (unaided) {
+    heal_unaided();
+  } else {
+    kill();
+    if (dice_.one_in(2)) bring_members_back();
+    mount(/*unaided=*/false);
+  }
   calm_ = true;
   mend_everything();
   const PoolStatus healthy = status();
@@ -104,16 +71,42 @@ void Timeline::return_to_health() {
   calm_ = false;
   crash_odds_ = crash_odds;
 
+  for (auto& [location, disk] : shelf.disks) disk.standing = Standing::faulty;
   for (const MemberStatus& member : healthy.members) shelf.disks.at(member.path).standing = Standing::trusted;
   // Most former members stay on the shelf, and may turn up again.
-  std::erase_if(shelf.disks, [&](const auto& disk) {
-    return disk.second.standing != Standing::trusted && dice_.one_in(6);
-  });
-  shelf.faults_left = healthy.code.n - healthy.code.k;
-  require(healthy.tolerates == shelf.faults_left, "a healthy pool tolerates {} losses", healthy.tolerates);
+  std::erase_if(shelf.disks, [&](const auto& disk) { return !disk.second.faultless() && dice_.one_in(6); });
+  // A recode that was cancelled leaves stripes in an earlier code.
+  const unsigned due = healthy.bytes_to_recode > 0 ? shelf.tolerance : healthy.code.n - healthy.code.k;
+  require(healthy.tolerates >= due, "a healthy pool tolerates {} losses", healthy.tolerates);
+  shelf.tolerance = shelf.faults_left = healthy.tolerates;
   check_nothing_leaked(machine_, history_.present());
   check_tolerance(machine_, healthy, history_, dice_);
   ++counts_.returns_to_health;
+}
+
+// It needs a healthy, closed pool. No audit follows these jobs, so they must clear up after themselves.
+void Timeline::reshape_in_peace() {
+  crash_odds_ = 0;
+  mount(/*unaided=*/false);
+  calm_ = true;
+  if (dice_.one_in(2)) toggle_slow_reader();
+  for (std::uint64_t left = 1 + dice_.below(4); left > 0; --left) {
+    for (std::uint64_t steps = setting_.tight ? dice_.below(30) : 0; steps > 0; --steps) work();
+    const Request request = plan_change();
+    if (run_job(request, dice_.one_in(2) ? Company::none : Company::work) == Ending::no_room)
+      insist_on(request);
+  }
+  finish_jobs();
+  const PoolStatus seen = status();
+  require(seen.state == PoolState::healthy, "jobs have left a healthy pool degraded");
+  unmount();
+  calm_ = false;
+  for (auto& [location, disk] : machine_.shelf.disks) {
+    const bool is_member = std::ranges::count(seen.members, location, &MemberStatus::path) > 0;
+    disk.standing = is_member ? Standing::trusted : Standing::faulty;
+  }
+  machine_.shelf.set_tolerance(seen.tolerates);
+  check_nothing_leaked(machine_, history_.present());
 }
 
 }  // namespace rcfs::simulation

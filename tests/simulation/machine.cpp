@@ -235,6 +235,7 @@ Environment Machine::environment() {
             return std::make_shared<FaultyBackend>(*this, location);
           },
           .random = [this] { return dice.next(); },
+          .now = [this] { return clock; },
           .threads = false};
 }
 

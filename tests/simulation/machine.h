@@ -25,12 +25,13 @@ struct Machine {
   Machine(Shelf disks, Dice seeded, Trace listener)
       : shelf(std::move(disks)), dice(seeded), trace(std::move(listener)) {}
 
-  // Without threads, and with this machine's disks and dice.
+  // Without threads, and with this machine's disks, dice and clock.
   Environment environment();
 
   Shelf shelf;
   Dice dice;
   Trace trace;
+  Deadline clock;  // moves only when its owner moves it
   // The shelf as it was just after each call that changes a disk began.
   std::vector<Shelf> cuts;
   std::uint64_t changes = 0;  // counts those calls

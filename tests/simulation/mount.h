@@ -14,15 +14,20 @@ namespace rcfs::simulation {
 inline constexpr std::uint64_t kFragmentSize = 2 * kBlockSize;
 
 // An empty pool on "/disk0", "/disk1" and so on, all of them trusted.
-Shelf create_pool(const Geometry& geometry, std::uint64_t disk_size, Dice& dice);
+Shelf create_pool(const Geometry& geometry, const std::function<std::uint64_t()>& disk_size, Dice& dice);
+
+// The disks in any order, with or without those that are away, or just one.
+std::vector<std::string> any_arguments(Machine& machine);
 
 // Destroying it kills the process: nothing more is written.
 struct Mount {
   std::unique_ptr<Pool> pool;
   std::unique_ptr<Tree> tree;
+  std::vector<std::string> arguments;
+  bool unaided = false;
 
-  // Names the disks in any order, with or without those that are away, or names just one.
-  static Result<std::unique_ptr<Mount>> open(Machine& machine, OpenOptions::Mode mode);
+  static Result<std::unique_ptr<Mount>> open(Machine& machine, OpenOptions::Mode mode,
+                                             OpenOptions options = {});
   Status close() const;
 };
 
@@ -35,15 +40,5 @@ PoolStatus check_read_only(Machine& machine, const History& history);
 // Cuts the power to a copy of the disks, takes away as many members as `status` says may be lost, and reads
 // everything. Members that have lied go first, since the pool cannot know of that.
 void check_tolerance(const Machine& machine, const PoolStatus& status, const History& history, Dice& dice);
-
-// Requires each member that has not lied to hold, whole, every fragment that the durable records give it.
-void check_copies_are_real(Machine& machine);
-
-// Just after a commit, requires every copy of the journal on such a member to hold all its frames.
-void check_journal_is_whole(Machine& machine);
-
-// Requires the disks of a closed pool to hold exactly what its records name, and those no inode but the
-// model's.
-void check_nothing_leaked(Machine& machine, const Model& model);
 
 }  // namespace rcfs::simulation

@@ -82,6 +82,7 @@ Timeline::Wrote Timeline::live_apart(const std::vector<std::string>& half, Histo
 void Timeline::split_and_rejoin() {
   std::erase_if(machine_.shelf.disks,
                 [](const auto& disk) { return disk.second.standing != Standing::trusted; });
+  make_excursion(machine_.shelf, dice_.fork(), trace_, counts_);
   const std::vector<std::string> all = dice_.shuffled(machine_.shelf.locations());
   const auto middle = all.begin() + std::ssize(all) / 2;
   if (std::cmp_greater(all.end() - middle, machine_.shelf.faults_left)) return;

@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "rcfs/fs/pool/sizing.h"
+#include "rcfs/tests/simulation/inspection.h"
 #include "rcfs/tests/simulation/mount.h"
 #include "rcfs/tests/support/random_bytes.h"
 #include "rcfs/tests/support/results.h"
@@ -15,11 +16,11 @@ using test::must;
 class Regression : public testing::Test {
  protected:
   void create(const Geometry& geometry, std::uint64_t disk_size = 64 * kMiB) {
-    machine.shelf = create_pool(geometry, disk_size, dice);
+    machine.shelf = create_pool(geometry, [&] { return disk_size; }, dice);
     open();
   }
 
-  void open() { mount = must(Mount::open(machine, OpenOptions::Mode::write_degraded)); }
+  void open() { mount = must(Mount::open(machine, OpenOptions::Mode::write_degraded, manner)); }
 
   void set_plugged(const std::string& location, bool plugged) {
     must(mount->close());
@@ -50,7 +51,7 @@ class Regression : public testing::Test {
     set_plugged("/disk2", true);
     RepairOptions catalog_only;
     catalog_only.progress = [this](Progress progress) {
-      return progress.done_bytes == 0 || !catalog_is_whole();
+      return progress.done_bytes == 0 || !is_whole(ObjectKind::catalog);
     };
     ASSERT_FALSE(mount->pool->repair(catalog_only));
     must(mount->pool->checkpoint());
@@ -59,12 +60,12 @@ class Regression : public testing::Test {
     machine.cuts.clear();
   }
 
-  [[nodiscard]] bool catalog_is_whole() const {
-    const auto tables = [&](const std::string& location) {
-      return std::ranges::count(machine.shelf.disks.at(location).objects, ObjectKind::catalog,
+  [[nodiscard]] bool is_whole(ObjectKind kind) const {
+    const auto objects = [&](const std::string& location) {
+      return std::ranges::count(machine.shelf.disks.at(location).objects, kind,
                                 [](const auto& object) { return object.first.kind; });
     };
-    return tables("/disk2") == tables("/disk0");
+    return objects("/disk2") == objects("/disk0");
   }
 
   // Yields how often the pool claimed to survive a loss.
@@ -91,12 +92,13 @@ class Regression : public testing::Test {
 
   // Stops a job once it has mended every stripe, before it ends of its own accord.
   ProgressHandler stop_when_whole() {
-    return [this](Progress) { return must(mount->pool->status()).tolerates == 0; };
+    return [this](Progress) { return !is_whole(ObjectKind::data); };
   }
 
   Dice dice{1};
   Machine machine{{}, dice.fork(), {}};
   History history;
+  OpenOptions manner;
   std::unique_ptr<Mount> mount;
 };
 
@@ -131,11 +133,37 @@ TEST_F(Regression, AStoppedScrubHasMadeItsWorkDurable) {
   expect_real_tolerance_of_one();
 }
 
+TEST_F(Regression, AScrubClaimsNoToleranceThatIsNotDurable) {
+  ASSERT_NO_FATAL_FAILURE(make_weak_file());
+  must(mount->pool->scrub([this](Progress) {
+    if (must(mount->pool->status()).tolerates > 0) expect_real_tolerance_of_one();
+    return true;
+  }));
+  expect_real_tolerance_of_one();
+}
+
+TEST_F(Regression, AnUnaidedPoolAddsTheCopyThatAFullDiskRefused) {
+  manner.unaided = true;
+  create({{rs, 3, 2, 2}, 3});
+  must(mount->pool->maintain());
+  must(add_file("a", 0));
+  Disk& disk = machine.shelf.disks.at("/disk2");
+  const std::uint64_t capacity = std::exchange(disk.capacity, disk.capacity - disk.available());
+  must(mount->pool->checkpoint());
+  must(mount->pool->maintain());
+  disk.capacity = capacity;
+  ASSERT_EQ(must(mount->pool->status()).state, PoolState::degraded);
+  must(add_file("b", 0));
+  machine.clock += std::chrono::hours(1);
+  must(mount->pool->maintain());
+  EXPECT_EQ(must(mount->pool->status()).state, PoolState::healthy);
+}
+
 TEST_F(Regression, WorkThatCouldNotBeCommittedPromisesNoTolerance) {
   ASSERT_NO_FATAL_FAILURE(make_weak_file());
   RepairOptions options;
   options.progress = [this](Progress) {
-    if (must(mount->pool->status()).tolerates == 0) return true;
+    if (!is_whole(ObjectKind::data)) return true;
     for (auto& [location, disk] : machine.shelf.disks) disk.capacity -= disk.available();
     return false;
   };

@@ -17,6 +17,7 @@ void print(const Counts& counts, std::uint64_t seeds, std::uint64_t failures) {
       seeds, failures, counts.crash_points, counts.nested_crash_points, counts.returns_to_health,
       counts.tolerance_checks, counts.replacements, counts.spare_repairs, counts.refusals_when_full,
       counts.bytes_cleaned, counts.splits, counts.divergences);
+  for (const auto& [what, count] : counts.live) fmt::print("{:>8} {}\n", count, what);
 }
 
 int run(int count, char** arguments) {

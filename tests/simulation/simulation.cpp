@@ -49,7 +49,7 @@ class Watch {
 };
 
 void create_and_live(const Setting& setting, Dice dice, std::uint64_t steps) {
-  const Shelf shelf = create_pool(setting.geometry, setting.disk_size, dice);
+  const Shelf shelf = create_pool(setting.geometry, [&] { return setting.any_disk_size(dice); }, dice);
   Machine machine(shelf, dice.fork(), {});
   History history;
   history.add(observe(*require_ok(Mount::open(machine, OpenOptions::Mode::read_only), "a mount")->tree));
@@ -73,6 +73,10 @@ Status simulate(const Plan& plan, Counts& counts) {
   setting.tight = is_long && dice.one_in(3);
   setting.faults = !dice.one_in(6);
   const Coding full = choose_full_coding(setting.geometry.code, 0, kFragmentSize);
+  setting.reshaped = !dice.one_in(4);
+  setting.size_spread = !setting.reshaped || dice.one_in(3) ? 0
+                        : setting.tight                     ? 32 * full.fragment_size()
+                                                            : 128 * kMiB;
   setting.disk_size =
       setting.tight ? smallest_useful_member(full) + (6 + dice.below(12)) * full.fragment_size() : 64 * kMiB;
   setting.at_write = [&](std::optional<std::uint64_t> write) {
@@ -81,8 +85,8 @@ Status simulate(const Plan& plan, Counts& counts) {
                     plan.seed, write.value_or(0));
   };
   setting.at_write(std::nullopt);
-  note(plan.trace, "seed {}: {} on {} disks of {} bytes", plan.seed, codec::describe(full.code),
-       setting.geometry.members, setting.disk_size);
+  note(plan.trace, "seed {}: {} on {} disks of {} bytes and up to {} more", plan.seed,
+       codec::describe(full.code), setting.geometry.members, setting.disk_size, setting.size_spread);
   const Watch watch(plan.trace);
   try {
     create_and_live(setting, dice, is_long ? 200 : 24);

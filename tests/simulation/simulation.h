@@ -1,6 +1,7 @@
 // One seeded simulation of a pool and its tree. docs/simulator.md says what it does and checks.
 #pragma once
 
+#include <map>
 #include <optional>
 #include <span>
 #include <string>
@@ -43,6 +44,7 @@ struct Counts {
   std::uint64_t bytes_cleaned = 0;
   std::uint64_t splits = 0;
   std::uint64_t divergences = 0;
+  std::map<std::string, std::uint64_t> live;  // jobs by how they ended, and returns to an open pool
 };
 
 // Adds to `counts`. An error says which rule was broken, and gives the command that replays it. If the

@@ -2,6 +2,7 @@
 #include "rcfs/tests/simulation/simulation.h"
 
 #include <algorithm>
+#include <array>
 #include <cstdlib>
 
 #include "rcfs/base/types.h"
@@ -52,14 +53,46 @@ TEST(Simulation, SurvivesACutAtEveryWriteOfAShortWorkload) {
   EXPECT_GT(counts.nested_crash_points, 0U);
 }
 
+constexpr std::array kLiveCases{
+    "add: done",
+    "remove: done, and wrote stripes",
+    "remove: interrupted",
+    "remove: refused",
+    "removed a working member",
+    "removed a failing member",
+    "removed an absent member",
+    "rebalance: done, and wrote stripes",
+    "recode: done, and wrote stripes",
+    "recode: interrupted",
+    "recode: finished unaided",
+    "recoded to msr",
+    "recoded to mbr",
+    "recoded to rs",
+    "recoded to mirror",
+    "raised the tolerance",
+    "cancelled a job",
+    "resumed a job",
+    "took a member back",
+    "took a member back that was mounted elsewhere",
+    "left alone a member that took writes elsewhere",
+    "went on after writes had stopped",
+    "spared a member that stayed away",
+    "healthy unaided, under the same mount",
+};
+
 TEST(Simulation, ReachesTheRareCases) {
   Counts counts;
-  const auto reached_all = [&] {
-    return std::min({counts.replacements, counts.spare_repairs, counts.refusals_when_full,
-                     counts.bytes_cleaned, counts.divergences, counts.splits - counts.divergences}) > 0;
+  const auto unreached = [&]() -> std::string {
+    for (const char* what : kLiveCases) {
+      if (counts.live[what] == 0) return what;
+    }
+    const std::uint64_t least =
+        std::min({counts.replacements, counts.spare_repairs, counts.refusals_when_full, counts.bytes_cleaned,
+                  counts.divergences, counts.splits - counts.divergences});
+    return least == 0 ? "a case of repair, cleaning or splitting" : "";
   };
-  for (std::uint64_t seed = 1000; !reached_all(); ++seed) {
-    ASSERT_LT(seed, 1200U);
+  for (std::uint64_t seed = 1000; !unreached().empty(); ++seed) {
+    ASSERT_LT(seed, 1200U) << "never reached: " << unreached();
     ASSERT_OK(simulate({.seed = seed, .only_write = 0}, counts));
   }
 }

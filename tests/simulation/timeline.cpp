@@ -10,6 +10,8 @@ using Mode = OpenOptions::Mode;
 // In the aftermath of a crash, the power is cut again at one in so many writes.
 constexpr std::uint64_t kNestedOdds = 80;
 constexpr unsigned kDeepest = 2;
+// Recodes only ever enlarge stripes, and the workload does not follow them beyond this.
+constexpr std::uint64_t kLargestScale = 128 * kKiB;
 
 Trace indented(const Trace& trace, unsigned depth) {
   if (!trace) return {};
@@ -44,17 +46,15 @@ bool Timeline::act(std::string_view what, const std::function<Status()>& call, b
   const std::vector<Shelf> cuts = std::exchange(machine_.cuts, {});
   const std::shared_ptr<const Model> durable = std::exchange(made_durable_, nullptr);
   branch(cuts);
-  if (!cuts.empty() && dice_.one_in(crash_odds_)) {
+  if (!cuts.empty() && !in_job_ && dice_.one_in(crash_odds_)) {
     const std::uint64_t chosen = dice_.below(cuts.size());
     note(trace_, "the power fails for good, at change {} of that call", chosen + 1);
-    kill();
-    machine_.shelf = cuts[chosen];
-    machine_.shelf.cut_power(dice_);
+    lose_power(cuts[chosen]);
     return false;
   }
   if (durable) history_.moments = {durable};
   if (!cuts.empty()) branch({machine_.shelf});
-  if (!outcome && outcome.error().code == std::errc::io_error) kill();
+  if (!outcome && outcome.error().code == std::errc::io_error && !in_job_ && dice_.one_in(3)) kill();
   // What was acknowledged in spite of a failed write is the likeliest to lack a copy.
   if (durable && mount_ && std::exchange(machine_.failed_writes, 0) > 0) {
     Machine copy(machine_.shelf, dice_, trace_);
@@ -71,9 +71,8 @@ bool Timeline::is_excused(const Error& error, bool may_fill) {
     return machine_.feigned_full || (may_fill && setting_.tight);
   }
   // All else needs a quorum that the faults can have broken.
-  const std::size_t trusted = machine_.shelf.trusted().size();
-  const unsigned untrusted = setting_.geometry.code.n - setting_.geometry.code.k - machine_.shelf.faults_left;
-  return !calm_ && !quorum_waived_ && trusted <= untrusted && (!mount_ || !status().writable);
+  return !calm_ && !quorum_waived_ && machine_.shelf.trusted().size() <= machine_.shelf.faults() &&
+         (!mount_ || !status().writable);
 }
 
 void Timeline::branch(const std::vector<Shelf>& cuts) {
@@ -87,13 +86,25 @@ void Timeline::branch(const std::vector<Shelf>& cuts) {
     ++counts_.crash_points;
     if (depth_ > 0) ++counts_.nested_crash_points;
     if (depth_ == 0) setting_.at_write(cuts_seen_);
-    Timeline(setting_, cut, history_, dice, depth_ + 1).survive_crash();
+    Timeline aftermath(setting_, cut, history_, dice, depth_ + 1);
+    aftermath.before_job_ = before_job_;
+    aftermath.survive_crash();
     if (depth_ == 0) setting_.at_write(std::nullopt);
   }
 }
 
+void Timeline::lose_power(Shelf cut) {
+  kill();
+  machine_.shelf = std::move(cut);
+  machine_.shelf.cut_power(dice_);
+}
+
 void Timeline::survive_crash() {
   machine_.shelf.cut_power(dice_);
+  if (const auto before = std::exchange(before_job_, nullptr)) {
+    ++counts_.live["crash points in a job or in unaided maintenance"];
+    check_protection_kept(*before, machine_.shelf);
+  }
   if (dice_.one_in(2)) machine_.shelf.calm(dice_);
   if (dice_.one_in(3)) bring_members_back();
   if (!dice_.one_in(6)) take_members_away();
@@ -103,10 +114,10 @@ void Timeline::survive_crash() {
     ++counts_.tolerance_checks;
     check_tolerance(machine_, seen, history_, dice_);
   }
-  mount();
+  mount(/*unaided=*/dice_.one_in(2));
   if (dice_.one_in(3)) {
     for (int i = 0; i < 3 && mount_; ++i) work();
-    if (mount_) act("maintain the pool", [&] { return mount_->pool->maintain(); });
+    if (mount_) maintain();
     if (mount_) sync(/*checkpoint=*/false);
     kill();
     // Those that were away now return, with whatever the crash left on them.
@@ -116,15 +127,19 @@ void Timeline::survive_crash() {
   if (dice_.one_in(8)) return_to_health();
 }
 
-void Timeline::mount() {
+void Timeline::mount(bool unaided) {
   constexpr int kAttemptsAmongFaults = 4;
+  OpenOptions options;
+  options.unaided = unaided;
+  if (setting_.tight && !setting_.reshaped) options.spare_after.reset();
+  replaced_members_ = told_to_rest_ = false;
   for (int attempt = 0; !mount_; ++attempt) {
     if (attempt == kAttemptsAmongFaults) machine_.shelf.calm(dice_);
     require(attempt < 100, "the pool cannot be mounted");
     machine_.feigned_full = false;
     quorum_waived_ = attempt > 0 || dice_.one_in(4);
     act(quorum_waived_ ? "mount degraded" : "mount", [&]() -> Status {
-      mount_ = RCFS_TRY(Mount::open(machine_, quorum_waived_ ? Mode::write_degraded : Mode::write));
+      mount_ = RCFS_TRY(Mount::open(machine_, quorum_waived_ ? Mode::write_degraded : Mode::write, options));
       made_durable_ = history_.recognise(*mount_->tree);
       const std::vector<MemberStatus> members = status().members;
       require(quorum_waived_ || 2 * std::ranges::count(members, MemberState::missing, &MemberStatus::state) <
@@ -133,11 +148,14 @@ void Timeline::mount() {
       return {};
     });
   }
+  trust_members();
   workload_ = std::make_unique<Workload>(*mount_->tree, history_, dice_.fork(),
-                                         mount_->pool->stripe_capacity(), setting_.tight, trace_);
+                                         std::min(mount_->pool->stripe_capacity(), kLargestScale),
+                                         setting_.tight, trace_);
 }
 
 void Timeline::unmount() {
+  pins_.clear();
   act("unmount", [&]() -> Status {
     RCFS_TRY(mount_->close());
     made_durable_ = history_.moments.back();
@@ -150,6 +168,7 @@ void Timeline::kill() {
   if (!mount_) return;
   counts_.bytes_cleaned += mount_->tree->write_counts().moved;
   const std::uint64_t changes = machine_.changes;
+  pins_.clear();
   workload_.reset();
   mount_.reset();
   require(machine_.changes == changes, "destroying a pool wrote to a disk");
@@ -173,36 +192,44 @@ void Timeline::sync(bool checkpoint) {
   });
 }
 
+void Timeline::clean() {
+  const auto maintain_tree = [&]() -> Status {
+    RCFS_TRY(mount_->tree->maintain());
+    return {};
+  };
+  act("maintain the tree", maintain_tree, /*may_fill=*/true);
+}
+
 void Timeline::check_live_tolerance() {
   const PoolStatus seen = status();
   require(seen.state != PoolState::damaged && seen.state != PoolState::unavailable,
           "status reports a loss, though the faults are within the code's tolerance");
   ++counts_.tolerance_checks;
   check_tolerance(machine_, seen, history_, dice_);
-  require(!seen.writable || quorum_waived_ || 2 * count_away(seen) <= seen.members.size(),
-          "writes go on with fewer than half the members");
+  require(
+      !seen.writable || quorum_waived_ || replaced_members_ || 2 * count_away(seen) <= seen.members.size(),
+      "writes go on with fewer than half the members");
   Machine copy(machine_.shelf, dice_.fork(), trace_);
   check_copies_are_real(copy);
 }
 
 void Timeline::step() {
-  const std::uint64_t roll = dice_.below(100);
+  const std::uint64_t roll = dice_.below(setting_.reshaped ? 112 : 106);
   if (roll < 52) return work();
   if (roll < 66) return sync(/*checkpoint=*/roll < 55);
-  if (roll < 71) return void(act("maintain the pool", [&] { return mount_->pool->maintain(); }));
-  if (roll < 77) {
-    const auto maintain = [&]() -> Status {
-      RCFS_TRY(mount_->tree->maintain());
-      return {};
-    };
-    return void(act("maintain the tree", maintain, /*may_fill=*/true));
-  }
-  if (roll < 88) return strike();
-  if (roll < 91) return check_live_tolerance();
-  if (roll < 93) return repair();
-  if (roll < 94) return scrub();
-  if (roll < 95) return return_to_health();
-  if (roll < 98) return unmount();
+  if (roll < 71) return maintain();
+  if (roll < 77) return clean();
+  if (roll < 86) return strike();
+  if (roll < 88) return send_member_away();
+  if (roll < 91) return welcome_members();
+  if (roll < 92) return pull_every_cable();
+  if (roll < 95) return check_live_tolerance();
+  if (roll < 97) return void(run_job(plan_repair(/*all=*/false), Company::trouble));
+  if (roll < 98) return void(run_job(plan_scrub(), Company::trouble));
+  if (roll < 100) return return_to_health();
+  if (roll < 101) return toggle_slow_reader();
+  if (roll < 104) return unmount();
+  if (roll >= 106) return run_jobs();
   note(trace_, "kill the process");
   kill();
 }
@@ -213,11 +240,12 @@ void Timeline::live(std::uint64_t steps) {
     if (!mount_) {
       if (dice_.one_in(2)) bring_members_back();
       if (dice_.one_in(2)) strike();
-      mount();
+      mount(/*unaided=*/dice_.one_in(2));
     }
     step();
   }
   return_to_health();
+  if (setting_.reshaped) reshape_in_peace();
   split_and_rejoin();
 }
 

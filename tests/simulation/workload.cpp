@@ -35,6 +35,13 @@ Workload::Outcome Workload::step() {
   return {status, grows_};
 }
 
+Status Workload::touch() {
+  std::uint32_t& uid = nodes_.at(kRootInode).uid;
+  uid = RCFS_TRY(tree_.setattr(kRootInode, {.uid = uid + 1})).uid;
+  record_moment();
+  return {};
+}
+
 void Workload::record_moment() {
   Model named;
   copy_reachable(nodes_, kRootInode, named);

@@ -21,6 +21,8 @@ class Workload {
 
   // One operation. If it succeeds, it adds a moment to the history.
   Outcome step();
+  // Likewise, but one that is sure to change something and to need no room.
+  Status touch();
 
  private:
   struct Name {
