@@ -13,8 +13,9 @@ namespace {
 
 void reply_attributes(fuse_req_t request, const Result<Attributes>& attributes) {
   if (!attributes) return reply_error(request, attributes.error());
+  const double seconds = attribute_seconds(request, *attributes);
   const struct stat status = to_stat(request, *attributes);
-  ::fuse_reply_attr(request, &status, attribute_seconds(request));
+  ::fuse_reply_attr(request, &status, seconds);
 }
 
 void on_getattr(fuse_req_t request, fuse_ino_t inode, fuse_file_info* file) {

@@ -40,7 +40,7 @@ bool begin_use(Context& context, InodeId id, HandleId handle, fuse_file_info& fi
 }
 
 void end_use(Context& context, InodeId id, const fuse_file_info& file) {
-  if (is_writer(file) && context.writers.remove(id, HandleId(file.fh))) context.cache.refresh_blocks(id);
+  if (is_writer(file)) context.writers.remove(id, HandleId(file.fh));
   context.tree.release(HandleId(file.fh));
 }
 

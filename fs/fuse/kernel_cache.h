@@ -30,7 +30,7 @@ class KernelCache {
 
   // A file that may have dirty pages never shows 0 blocks, which archivers take to mean that it is one hole.
   [[nodiscard]] std::uint64_t blocks_to_show(const Attributes& file) const;
-  // For a file that has just gained its first writer or lost its last, and that the kernel still holds.
+  // For a file that has just gained its first writer.
   void refresh_blocks(InodeId id);
 
   // Tree::seek, except that a file that may have dirty pages has no holes. `caller` is waiting in lseek(2).

@@ -33,6 +33,15 @@ Result<Attributes> settle_names(fuse_req_t request, Result<Attributes> made) {
   return std::unexpected(settled.error());
 }
 
+// Attributes that the kernel kept would let writes past the bar, or go on showing a writer's one block after
+// the release. Dropping them at the release instead would make the kernel discard the reply to a request that
+// the closing program has made since, and check its permissions against the mode from before an ACL.
+double attribute_seconds(fuse_req_t request, const Attributes& attributes) {
+  const Context& context = context_of(request);
+  const bool passing = attributes.blocks == 0 && context.writers.may_be_closed(attributes.id);
+  return passing || context.cache.bars_writes() ? 0 : kCacheSeconds;
+}
+
 struct stat to_stat(fuse_req_t request, const Attributes& attributes) {
   struct stat status = {};
   status.st_ino = attributes.id.value;
@@ -52,10 +61,11 @@ struct stat to_stat(fuse_req_t request, const Attributes& attributes) {
 
 // Inode numbers are never reused, so one generation serves for all.
 fuse_entry_param to_entry(fuse_req_t request, const Attributes& attributes) {
+  const double seconds = attribute_seconds(request, attributes);
   return {.ino = attributes.id.value,
           .generation = 0,
           .attr = to_stat(request, attributes),
-          .attr_timeout = attribute_seconds(request),
+          .attr_timeout = seconds,
           .entry_timeout = kCacheSeconds};
 }
 

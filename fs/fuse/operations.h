@@ -41,10 +41,8 @@ inline Context& context_of(fuse_req_t request) {
   return *static_cast<Context*>(::fuse_req_userdata(request));
 }
 inline Tree& tree_of(fuse_req_t request) { return context_of(request).tree; }
-// Attributes that the kernel kept would let writes past the bar.
-inline double attribute_seconds(fuse_req_t request) {
-  return context_of(request).cache.bars_writes() ? 0 : kCacheSeconds;
-}
+// How long the kernel may keep them. Ask before `to_stat`.
+double attribute_seconds(fuse_req_t request, const Attributes& attributes);
 Caller caller_of(fuse_req_t request);
 
 // Passes on the outcome of a change to a directory: on a mount with `dirsync`, once that is durable.

@@ -13,21 +13,20 @@ bool Writers::add(InodeId id, HandleId handle) {
   return file.errors.size() == 1;
 }
 
-bool Writers::remove(InodeId id, HandleId handle) {
+void Writers::remove(InodeId id, HandleId handle) {
   {
     const std::scoped_lock lock(mutex_);
     File& file = files_.at(id);
     file.errors.erase(handle);
-    if (!file.errors.empty()) return false;
+    if (!file.errors.empty()) return;
     const bool unreported = file.unreported && !file.close_due;
     files_.erase(id);
     released_.notify_all();
-    if (!unreported) return true;
+    if (!unreported) return;
   }
-  if (is_deleted(id)) return true;
+  if (is_deleted(id)) return;
   ++closed_unreported_;
   errors_.log(fmt::format("inode {} lost writes that no close or fsync reported", id.value));
-  return true;
 }
 
 bool Writers::has(InodeId id) const {
@@ -41,6 +40,12 @@ bool Writers::still_has(InodeId id) const {
   const auto file = files_.find(id);
   return file != files_.end() && !released_.wait_until(lock, file->second.last_close + kLongestRelease,
                                                        [&] { return !files_.contains(id); });
+}
+
+bool Writers::may_be_closed(InodeId id) const {
+  const std::scoped_lock lock(mutex_);
+  const auto file = files_.find(id);
+  return file != files_.end() && !file->second.close_due;
 }
 
 std::vector<InodeId> Writers::files() const {

@@ -19,13 +19,15 @@ class Writers {
  public:
   Writers(Tree& tree, ErrorReporter& errors) : tree_(tree), errors_(errors) {}
 
-  // These yield whether the handle is the file's only writer. Only a writer's handle may be given.
+  // Only a writer's handle may be given. `add` yields whether it is the file's only one.
   bool add(InodeId id, HandleId handle);
-  bool remove(InodeId id, HandleId handle);
+  void remove(InodeId id, HandleId handle);
 
   [[nodiscard]] bool has(InodeId id) const;
   // The same, but waits briefly if the file has just been closed: close(2) does not wait for the release.
   [[nodiscard]] bool still_has(InodeId id) const;
+  // Whether it has writers, and nothing has been written since one of them last closed it.
+  [[nodiscard]] bool may_be_closed(InodeId id) const;
   [[nodiscard]] std::vector<InodeId> files() const;
 
   // A program is calling write(2), so it has a descriptor yet to close.

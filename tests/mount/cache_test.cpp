@@ -2,6 +2,7 @@
 #include <linux/aio_abi.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
+#include <sys/xattr.h>
 
 #include <array>
 #include <csignal>
@@ -104,6 +105,18 @@ TEST_F(Cache, ASeekJustAfterACloseWaitsForTheReleaseAndFindsTheHoles) {
     checked(::munmap(mapping, kMiB), "munmap");
     return hole.get() == 0;
   }));
+}
+
+TEST_F(Cache, TheModeThatAnAclSetHoldsRightAfterTheFileIsClosed) {
+  const std::string acl = sample_acl();
+  for (int round = 0; round < 500; ++round) {
+    const Path program = pool / std::to_string(round);
+    {
+      const FileDescriptor file = open_file(program, O_WRONLY | O_CREAT, 0600);
+      checked(::fsetxattr(file.get(), "system.posix_acl_access", acl.data(), acl.size(), 0), "fsetxattr");
+    }
+    ASSERT_EQ(errno_of(::access(program.c_str(), X_OK)), 0) << round;
+  }
 }
 
 }  // namespace
