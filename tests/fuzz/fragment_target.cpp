@@ -74,7 +74,8 @@ bool run(std::string_view input) {
   store.start_epoch(EpochNumber(1));
   const Buffer payload = Buffer::zeroed(coding.capacity());
   std::ranges::copy(as_bytes(plain).first(length), payload.data());
-  StripeRecord record = store.write(StripeId(1), coding, payload, length).value();
+  StripeRecord record =
+      store.write(StripeId(1), coding, payload, length, store.place(StripeId(1), coding)).value();
   const Damage done = damage(reader, disks, record);
   const bool within_the_code = done.nodes.count() <= coding.losses();
 

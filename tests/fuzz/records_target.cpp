@@ -48,6 +48,7 @@ bool is_tree_record(std::string_view key, std::string_view value) {
   sound |= round_trips(value, with_key(decode_extent), encode_extent);
   sound |= round_trips(value, with_key(decode_inode), encode_inode);
   sound |= round_trips(value, with_key(decode_inode_ceiling), encode_inode_ceiling);
+  sound |= round_trips(value, with_key(decode_inode_count), encode_inode_count);
   sound |= round_trips(value, with_key(decode_listing), encode_listing);
   sound |= decode_link(key, value).has_value();
   sound |= decode_orphan(key, value).has_value();

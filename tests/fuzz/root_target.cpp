@@ -21,7 +21,7 @@ bool run(std::string_view input) {
   const Result<RootSlot> again = decode_root_slot(encoded.bytes());
   RCFS_CHECK(again && as_text(encode_root_slot(*again).bytes()) == as_text(encoded.bytes()));
   RCFS_CHECK(slot->root.full_coding.coded_size() <= kLargestCodedData);
-  RCFS_CHECK(!slot->root.checkpoint || slot->root.checkpoint->length <= kLargestCatalogBody);
+  RCFS_CHECK(!slot->root.checkpoint || slot->root.checkpoint->length <= kLargestBody);
   const RootSlot* const only = &*slot;
   std::ignore = choose_root({&only, 1});
   return true;
@@ -32,6 +32,7 @@ std::vector<std::string> seeds() {
   Root& root = slot.root;
   root.stamp = {EpochNumber(4), 2, 77};
   root.full_coding = {{codec::CodeKind::msr, 4, 2, 3}, kBlockSize};
+  root.losses = root.full_coding.losses();
   for (std::uint32_t id = 1; id <= 4; ++id) root.members.push_back({MemberId(id), "/disk", 0, root.stamp});
   root.checkpoint = {
       {}, Version(5), {{codec::CodeKind::mirror, 2, 1, 1}, kBlockSize}, 10, {{MemberId(1), 1}, {}}};

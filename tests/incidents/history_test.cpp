@@ -123,7 +123,7 @@ TEST(History, DisksRestoredFromAnOldBackupAreStaleUntilRepaired) {
   fs::rename(backup, pool.backends[0]);
 
   EXPECT_EQ(pool.state_of(0), "stale");
-  ASSERT_TRUE(exited(pool.rcfs({"mount", pool.backends[0], pool.mountpoint()}), 0));
+  ASSERT_TRUE(exited(pool.rcfs({"mount", "-o", "manual", pool.backends[0], pool.mountpoint()}), 0));
   EXPECT_TRUE(pool.intact());
   EXPECT_EQ(pool.status().number("tolerates"), 1U);
   pool.unmount();

@@ -2,8 +2,6 @@
 #include <fmt/core.h>
 
 #include <csignal>
-#include <future>
-#include <thread>
 
 #include "rcfs/tests/incidents/disk_pool.h"
 #include "rcfs/tests/incidents/pass_through.h"
@@ -18,7 +16,7 @@ using namespace std::chrono_literals;
 
 constexpr codec::CodeSpec kFiveThree{codec::CodeKind::msr, 5, 3, 4};
 
-std::vector<std::string> fio(const Path& file, std::uint64_t size, const Words& options) {
+Words fio(const Path& file, std::uint64_t size, const Words& options) {
   return Words{"fio",
                "--name=check",
                "--filename=" + file.string(),
@@ -29,30 +27,29 @@ std::vector<std::string> fio(const Path& file, std::uint64_t size, const Words& 
                "--verify=crc32c",
                "--verify_fatal=1",
                "--verify_state_save=0",
-               options}
-      .list;
+               options};
 }
 
 // Writes and verifies one file over and over, past the kernel's cache.
 class Load {
  public:
-  explicit Load(const Path& file)
-      : thread_([this, file](const std::stop_token& stop) {
-          while (!stop.stop_requested() && last_.status == 0) {
-            last_ = run_process(fio(file, 2 * kMiB, {"--fsync=8", fmt::format("--randseed={}", runs_ + 1)}));
-            ++runs_;
-          }
-        }) {}
+  explicit Load(const TestPool& pool)
+      : stop_file_(pool.scratch() / "stop"),
+        shell_(Words{
+            "sh", "-c",
+            R"(for seed in $(seq 100000); do "$@" --randseed=$seed >/dev/null || exit; [ -e "$0" ] && exit; done)",
+            stop_file_, fio(pool / "hot", 2 * kMiB, "--fsync=8")}
+                   .list) {}
 
   [[nodiscard]] ::testing::AssertionResult stop() {
-    thread_ = {};
-    return runs_ == 0 ? ::testing::AssertionFailure() << "fio never ran" : exited(last_, 0) << last_.out;
+    if (!shell_.running()) return ::testing::AssertionFailure() << "fio failed: " << shell_.err();
+    write_file(stop_file_, "");
+    return exited(shell_.wait(), 0);
   }
 
  private:
-  ProcessResult last_;
-  unsigned runs_ = 0;
-  std::jthread thread_;
+  const Path stop_file_;
+  ChildProcess shell_;
 };
 
 // Copies the backends as a crash would leave them, and reads the copy without as many as status allows.
@@ -63,7 +60,9 @@ class Load {
   CheckedPool copy;
   copy.expected = pool.expected;
   copy.backends.clear();
-  copy.further_check = [&] { return exited(run_process(fio(copy / "cold", cold_size, "--rw=read")), 0); };
+  copy.further_check = [&] {
+    return exited(run_process(fio(copy / "cold", cold_size, "--rw=read").list), 0);
+  };
   suspend(pool.daemon());
   for (const Path& backend : pool.backends) {
     const Path& place = copy.backends.emplace_back(copy.scratch() / std::to_string(copy.backends.size()));
@@ -87,8 +86,8 @@ TEST(LiveDisks, ArePulledAddedAndRemovedAndThePoolRecodedUnderFio) {
   pool.backends.resize(5);
   pool.create_and_store(scaled(4 * kMiB), kFiveThree);
   pool.mount();
-  ASSERT_TRUE(exited(run_process(fio(pool / "cold", cold_size, "--end_fsync=1")), 0));
-  Load load(pool / "hot");
+  ASSERT_TRUE(exited(run_process(fio(pool / "cold", cold_size, "--end_fsync=1").list), 0));
+  Load load(pool);
   const auto step = [&](const Words& arguments) {
     return exited(pool.rcfs({arguments, pool.mountpoint()}), 0);
   };

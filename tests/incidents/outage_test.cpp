@@ -53,7 +53,7 @@ TEST_F(Outage, AFileAppendedToWhileTooManyVanishKeepsWhatWasSynced) {
   pool.further_check = [&] { return ::testing::AssertionResult(read_file(pool / "log") == synced); };
 
   for (const Indexes& gone : {Indexes{0, 1, 2}, Indexes{3, 4, 5}}) {
-    pool.mount();
+    pool.mount("manual");
     const unsigned enough = appends + 30;
     std::future<int> failure = std::async(std::launch::async, append_until_failure);
     ASSERT_TRUE(eventually([&] { return appends >= enough; }));
@@ -121,13 +121,24 @@ TEST_F(Outage, WritesThatAHungDiskFinishesLateDoNoHarm) {
   layer.stop();
   pool.store("while it hangs");
   sync_file(pool.mountpoint());
+  EXPECT_EQ(pool.state_of(4), "failed");
   layer.resume();
   pool.store("after it woke");
-  EXPECT_EQ(pool.state_of(4), "failed");
+  ASSERT_TRUE(eventually([&] { return pool.status().text("state") == "healthy"; }));
   pool.unmount();
-  EXPECT_EQ(pool.state_of(4), "stale");
-  ASSERT_TRUE(exited(pool.repair(pool.backends), 0));
   EXPECT_TRUE(pool.protects_all({4}));
+}
+
+TEST_F(Outage, WritesGoOnWithoutARemountWhenTooManyComeBack) {
+  pool.mount("commit=0.1");
+  for (const std::size_t index : {0U, 1U, 2U, 3U}) pool.unplug(index);
+  ASSERT_TRUE(eventually([&] { return !pool.status().flag("writable"); }));
+  EXPECT_EQ(errno_of(::mkdir((pool / "refused").c_str(), 0755)), EIO);
+  for (const std::size_t index : {0U, 1U, 2U, 3U}) pool.plug(index);
+  ASSERT_TRUE(eventually([&] { return pool.status().text("state") == "healthy"; }));
+  pool.store("second");
+  pool.unmount();
+  EXPECT_TRUE(pool.protects_all({}));
 }
 
 }  // namespace

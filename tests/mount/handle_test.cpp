@@ -67,7 +67,8 @@ TEST_F(Handles, OfFilesThatWereDeletedOrLostInACrashStayStale) {
   write_file(pool / "deleted", "");
   Handle deleted(pool / "deleted");
   fs::remove(pool / "deleted");
-  EXPECT_EQ(errno_of(deleted.open(pool).get()), ESTALE);
+  // The kernel has the file open until the daemon has answered the release, which close does not wait for.
+  EXPECT_TRUE(eventually([&] { return errno_of(deleted.open(pool).get()) == ESTALE; }));
   sync_file(pool.mountpoint());
   write_file(pool / "lost", "");
   Handle lost(pool / "lost");
