@@ -62,6 +62,15 @@ class Accounts {
   std::vector<Account> accounts_;
 };
 
+// A job writes stripes' records again. Their old versions stay until a compaction, which needs room for both,
+// and the reserve grows with them.
+std::uint64_t catalog_growth(const Tally& tally, const Coding& full) {
+  const std::uint64_t record_size = 128 + 16 * std::uint64_t{full.code.n};
+  std::uint64_t stripes = 0;
+  for (const auto& [width, count] : tally.data_stripes_by_width) stripes += count;
+  return 3 * stripes * record_size;
+}
+
 void play(const StripeRecord& record, const Remedy& remedy, const Roster& roster, const Members& members,
           Accounts& accounts, JobReport& report) {
   if (remedy.rewrite) {
@@ -95,7 +104,8 @@ Result<Forecast> forecast(PoolCore& core, JobKind kind, const Change& change,
   const std::uint64_t reserve = checkpoint_reserve(full, core.catalog_bytes());
   Policy policy(kind, std::move(roster), rooms, tally, reserve + journal_limit(full));
   // What is left must let the cleaner work.
-  Accounts accounts(rooms, reserve + (kCleanerStripes + 1) * full.fragment_size());
+  Accounts accounts(rooms,
+                    reserve + catalog_growth(tally, full) + (kCleanerStripes + 1) * full.fragment_size());
 
   Forecast outlook;
   std::uint64_t seen = 0;

@@ -58,7 +58,12 @@ void Reclaimer::retire(const StripeRecord& record) {
     for (const Members::Link& link : store_.members().online())
       objects.push_back({link.id, record.object(node)});
   }
-  enter(record.id, {Stage::retired, {}, record.version, record.coding.coded_size(), std::move(objects)});
+  enter(record.id, {Stage::retired,
+                    {},
+                    record.version,
+                    record.coding.coded_size(),
+                    record.coding.fragment_size(),
+                    std::move(objects)});
 }
 
 void Reclaimer::retire_moved(const StripeRecord& before, const StripeRecord& after) {
@@ -71,11 +76,11 @@ void Reclaimer::retire_moved(const StripeRecord& before, const StripeRecord& aft
   for (const Members::Room& room : store_.members().rooms()) {
     if (std::ranges::count(objects, room.id, &StoredObject::member) > 0) coded += before.coding.body_size();
   }
-  enter(before.id, {Stage::retired, {}, {}, coded, std::move(objects)});
+  enter(before.id, {Stage::retired, {}, {}, coded, before.coding.fragment_size(), std::move(objects)});
 }
 
 void Reclaimer::cover(std::vector<StoredObject> objects) {
-  enter(StripeId{}, {Stage::covered, {}, {}, 0, std::move(objects)});
+  enter(StripeId{}, {Stage::covered, {}, {}, 0, 0, std::move(objects)});
 }
 
 void Reclaimer::advance(Stage from, Stage to) {
@@ -131,6 +136,15 @@ bool Reclaimer::adopt(const StoredObject& object) {
     return true;
   }
   return false;
+}
+
+std::map<MemberId, std::uint64_t> Reclaimer::bytes_by_member() const {
+  const std::scoped_lock lock(mutex_);
+  std::map<MemberId, std::uint64_t> bytes;
+  for (const auto& [id, garbage] : garbage_) {
+    for (const StoredObject& object : garbage.objects) bytes[object.member] += garbage.fragment_size;
+  }
+  return bytes;
 }
 
 bool Reclaimer::is_waiting_for(StripeId id) const {

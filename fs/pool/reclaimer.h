@@ -54,6 +54,8 @@ class Reclaimer {
   [[nodiscard]] bool all_released() const;
   // The room that removing the retired data will give to new stripes.
   [[nodiscard]] std::uint64_t coded_bytes() const { return coded_bytes_; }
+  // The same, as the room that each member will get back.
+  [[nodiscard]] std::map<MemberId, std::uint64_t> bytes_by_member() const;
 
  private:
   enum class Stage { retired, cut, covered, released, being_removed };
@@ -62,6 +64,7 @@ class Reclaimer {
     Moment retired_at;
     Version whole;  // the writing, if all of it goes
     std::uint64_t coded = 0;
+    std::uint64_t fragment_size = 0;
     std::vector<StoredObject> objects;
   };
 

@@ -1,6 +1,10 @@
 #include "rcfs/fs/pool/rewriter.h"
 
+#include <algorithm>
+#include <tuple>
+
 #include "rcfs/fs/pool/pool_core.h"
+#include "rcfs/fs/pool/sizing.h"
 #include "rcfs/fs/pool/stripe_reader.h"
 
 namespace rcfs {
@@ -16,6 +20,54 @@ Result<bool> enter(PoolCore& core, const StripeRecord& before, const StripeRecor
   return true;
 }
 
+// Whether what is left to recode fits only in room that its old fragments will give back.
+bool counts_on_old_room(PoolCore& core, std::span<const Members::Room> rooms) {
+  const Coding full = core.full();
+  const std::uint64_t reserve = core.checkpoint_reserve() + journal_limit(full);
+  std::vector<std::uint64_t> fragments;
+  fragments.reserve(rooms.size());
+  for (const Members::Room& room : rooms)
+    fragments.push_back(subtract_or_zero(room.for_stripes(), reserve) / full.fragment_size());
+  const std::uint64_t stripes = sets_that_fit(std::move(fragments), full.code.n);
+  const std::scoped_lock lock(core.mutex);
+  return stripes * full.capacity() < core.census.tally().bytes_to_recode;
+}
+
+// The placer sees only the room that is free now, and so would use up a small member where a large one is
+// about to be emptied. This chooses as the forecast did: the roomiest, with what they are about to get back.
+std::vector<MemberId> members_to_pass_over(PoolCore& core, std::vector<Members::Room> rooms,
+                                           const Coding& coding) {
+  std::map<MemberId, std::uint64_t> coming = core.reclaimer.bytes_by_member();
+  const std::uint64_t needed = core.checkpoint_reserve() + coding.fragment_size();
+  std::map<DiskId, int> chosen_on;
+  for (unsigned node = 0; node < coding.code.n; ++node) {
+    const auto best = std::ranges::max_element(rooms, {}, [&](const Members::Room& room) {
+      const std::uint64_t bytes = room.for_stripes() + coming[room.id];
+      return std::tuple(bytes >= needed, -chosen_on[room.disk], bytes, room.id);
+    });
+    ++chosen_on[best->disk];
+    rooms.erase(best);
+  }
+  std::vector<MemberId> others;
+  others.reserve(rooms.size());
+  for (const Members::Room& room : rooms) others.push_back(room.id);
+  return others;
+}
+
+// Nothing if the members that it should go to lack the room for now.
+std::optional<Booking> place_anew(PoolCore& core, const StripeRecord& record, const Coding& coding) {
+  if (record.holds_catalog()) return core.store.place(record.id, coding);
+  const std::vector<Members::Room> rooms = core.members.rooms();
+  const bool is_tight = rooms.size() > coding.code.n && counts_on_old_room(core, rooms);
+  Booking booking = is_tight ? core.store.placer().place_beside(coding.code.n, coding.fragment_size(),
+                                                                members_to_pass_over(core, rooms, coding), 0)
+                             : core.store.place(record.id, coding);
+  if (booking.least_left() < core.checkpoint_reserve() ||
+      (is_tight && booking.members().size() < coding.code.n))
+    return std::nullopt;
+  return booking;
+}
+
 }  // namespace
 
 bool keeps_protection(const Roster& roster, const StripeRecord& record, const Coding& coding,
@@ -28,15 +80,14 @@ bool keeps_protection(const Roster& roster, const StripeRecord& record, const Co
 Result<bool> rewrite_stripe(PoolCore& core, const StripeRecord& record, StripeReader& reader,
                             Mending& mending) {
   const Coding coding = core.roster().wanted_coding(record);
-  const Booking booking = core.store.place(record.id, coding);
-  if (!keeps_protection(core.roster(), record, coding, booking.members().size())) return false;
-  mending.out_of_space = !record.holds_catalog() && booking.least_left() < core.checkpoint_reserve();
-  if (mending.out_of_space) return false;
+  const std::optional<Booking> booking = place_anew(core, record, coding);
+  mending.out_of_space = !booking;
+  if (!booking || !keeps_protection(core.roster(), record, coding, booking->members().size())) return false;
 
   const Result<Buffer> payload = reader.whole_payload(coding.capacity());
   mending.beyond_repair = !payload;
   if (!payload) return false;
-  const Result<StripeRecord> after = core.store.write(record.id, coding, *payload, record.length, booking);
+  const Result<StripeRecord> after = core.store.write(record.id, coding, *payload, record.length, *booking);
   mending.out_of_space = !after && after.error().code == std::errc::no_space_on_device;
   if (mending.out_of_space) return false;
   RCFS_TRY(after);
