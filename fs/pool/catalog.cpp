@@ -162,6 +162,8 @@ Status Catalog::apply(const Changes& changes) {
 }
 
 Status Catalog::flush() {
+  // Otherwise the flush and the compaction that it starts race to remove the tables that are given up.
+  const std::shared_ptr<void> hold = settings_.compact_in_step ? hold_tables() : nullptr;
   rocksdb::FlushOptions options;
   options.allow_write_stall = true;
   RCFS_TRY(checked(engine_->database->Flush(options)));
