@@ -8,4 +8,5 @@ target_link_libraries(rcfs_simulation PUBLIC rcfs_tree rcfs_test_support)
 add_executable(rcfs_simulate simulate_main.cpp)
 target_link_libraries(rcfs_simulate PRIVATE rcfs_simulation CLI11::CLI11)
 
-rcfs_test(simulation_test LABEL simulation LIBRARIES rcfs_simulation SOURCES regression_test.cpp simulation_test.cpp)
+rcfs_test(simulation_test LABEL simulation LIBRARIES rcfs_simulation
+  SOURCES regression_test.cpp simulation_test.cpp tight_jobs_test.cpp)

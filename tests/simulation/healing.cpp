@@ -38,7 +38,10 @@ void Timeline::mend_everything() {
   if (status().job && dice_.one_in(6)) cancel();
   insist_on(plan_repair(/*all=*/true));
   finish_jobs();
-  insist_on(plan_scrub());
+  act("scrub", [&]() -> Status {
+    RCFS_TRY(pool.scrub());
+    return {};
+  });
   require(status().state == PoolState::healthy, "repair and scrub did not make the pool healthy");
   act("scrub again, and check the tree", [&]() -> Status {
     require(RCFS_TRY(pool.scrub()).errors_found == 0, "a scrub left errors for the next");

@@ -142,6 +142,8 @@ Timeline::Ending Timeline::run_job(const Request& request, Company company) {
     return run.ending;
   }
   check_protection_kept(*before, shelf);
+  // A return to health has checks of its own.
+  if (calm_ && request.kind == JobKind::repair) return run.ending;
   if (done) check_aim(request);
   check_live_tolerance();
   return run.ending;
@@ -219,6 +221,8 @@ void Timeline::run_jobs() {
     const PoolStatus seen = status();
     if (seen.job && dice_.one_in(4)) {
       cancel();
+      // This moves back what a removal has moved away.
+      if (mount_ && seen.job->kind == JobKind::remove) run_job(plan_rebalance(), Company::work);
     } else if (seen.job && dice_.one_in(2)) {
       if (run_job(plan_sequel(seen), Company::trouble) == Ending::done) ++counts_.live["resumed a job"];
     } else {

@@ -1,6 +1,7 @@
 #include "rcfs/tests/simulation/mount.h"
 
 #include <algorithm>
+#include <array>
 
 namespace rcfs::simulation {
 
@@ -18,6 +19,25 @@ std::vector<std::string> any_arguments(Machine& machine) {
     named.resize(1);
   }
   return named;
+}
+
+codec::CodeSpec any_code(std::size_t members, unsigned least_losses, Dice& dice) {
+  using enum codec::CodeKind;
+  constexpr std::size_t kWidestCode = 6;
+  constexpr unsigned kMostSymbols = 8;
+  constexpr std::array kKinds{msr, mbr, rs, mirror};
+  const auto between = [&](std::uint64_t least, std::uint64_t most) {
+    return static_cast<unsigned>(least + dice.below(most - least + 1));
+  };
+  while (true) {
+    // Where it takes every member, one that leaves has no stand-in.
+    const std::size_t widest = std::min(members, kWidestCode);
+    codec::CodeSpec code{dice.pick(kKinds), between(dice.one_in(3) ? widest : least_losses + 1, widest), 1,
+                         1};
+    if (code.kind != mirror) code.d = code.k = between(1, code.n - least_losses);
+    if (code.kind == msr || code.kind == mbr) code.d = between(code.k, code.n - 1);
+    if (codec::validate(code) && codec::shape_of(code).symbols_per_fragment <= kMostSymbols) return code;
+  }
 }
 
 Shelf create_pool(const Geometry& geometry, const std::function<std::uint64_t()>& disk_size, Dice& dice) {

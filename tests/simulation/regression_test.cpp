@@ -295,6 +295,26 @@ TEST_F(Regression, ARootThatAClaimHasBroughtIsNotTakenForAnAncestor) {
   }
 }
 
+TEST_F(Regression, AFragmentThatMovesBackIsNotRemovedAsItsOwnOldCopy) {
+  create({{mirror, 2, 1, 1}, 3});
+  must(add_file("a", 24));
+  Pool& pool = *mount->pool;
+  std::vector<PinnedRun> pins;
+  must(pool.for_each_live_stripe([&](StripeId id, std::uint64_t) -> Status {
+    pins.push_back(RCFS_TRY(pool.view().pin({id, {}, 1})));
+    return {};
+  }));
+  const auto until_done = [](Progress so_far) { return so_far.done_bytes <= so_far.total_bytes * 3 / 4; };
+  ASSERT_TRUE(
+      test::failed_with(pool.remove({"/disk0"}, {.progress = until_done}), std::errc::operation_canceled));
+  must(pool.cancel());
+  ASSERT_GT(must(pool.rebalance()).bytes_copied, 0U);
+  pins.clear();
+  const Model model = observe(*mount->tree);
+  must(mount->close());
+  check_nothing_leaked(machine, model);
+}
+
 // The parameter says whether the audit comes before the stripe is freed, or while it waits to be removed.
 class StrayFragment : public Regression, public testing::WithParamInterface<bool> {};
 

@@ -7,29 +7,9 @@ namespace rcfs::simulation {
 namespace {
 
 constexpr std::size_t kMostMembers = 8;
-constexpr std::size_t kWidestCode = 6;
-constexpr unsigned kMostSymbols = 8;
 
 std::size_t count_staying(const PoolStatus& status) {
   return static_cast<std::size_t>(std::ranges::count(status.members, false, &MemberStatus::leaving));
-}
-
-// There must be more members than `least_losses`.
-codec::CodeSpec any_code(std::size_t members, unsigned least_losses, Dice& dice) {
-  using enum codec::CodeKind;
-  constexpr std::array kKinds{msr, mbr, rs, mirror};
-  const auto between = [&](std::uint64_t least, std::uint64_t most) {
-    return static_cast<unsigned>(least + dice.below(most - least + 1));
-  };
-  while (true) {
-    // Where it takes every member, one that leaves has no stand-in.
-    const std::size_t widest = std::min(members, kWidestCode);
-    codec::CodeSpec code{dice.pick(kKinds), between(dice.one_in(3) ? widest : least_losses + 1, widest), 1,
-                         1};
-    if (code.kind != mirror) code.d = code.k = between(1, code.n - least_losses);
-    if (code.kind == msr || code.kind == mbr) code.d = between(code.k, code.n - 1);
-    if (codec::validate(code) && codec::shape_of(code).symbols_per_fragment <= kMostSymbols) return code;
-  }
 }
 
 }  // namespace
