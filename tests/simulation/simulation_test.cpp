@@ -31,7 +31,7 @@ TEST_P(EachGeometry, KeepsWhatWasSyncedAndReturnsToHealth) {
   const std::uint64_t wanted = divide_up(wanted_crash_points(), geometries().size());
   Counts counts;
   for (std::uint64_t seed = GetParam(); counts.crash_points < wanted; seed += geometries().size()) {
-    ASSERT_OK(simulate({.seed = seed, .one_in = 128}, counts));
+    ASSERT_OK(simulate({.seed = seed, .one_in = 96}, counts));
   }
   EXPECT_GT(counts.returns_to_health, 0U);
   RecordProperty("crash_points", std::to_string(counts.crash_points));
@@ -106,7 +106,7 @@ TEST(Simulation, ASeedRepeatsEveryEvent) {
 }
 
 TEST(Simulation, OneCrashPointReplaysAsItRanAmongOthers) {
-  const std::vector<std::string> all = events_of({.seed = 1, .one_in = 100});
+  const std::vector<std::string> all = events_of({.seed = 1, .one_in = 300});
   const std::string opening = "crash point at write ";
   const auto first = std::ranges::find_if(all.rbegin(), all.rend(),
                                           [&](const std::string& line) { return line.starts_with(opening); })

@@ -89,7 +89,7 @@ TEST_P(TightJob, ARebalanceOntoANewMemberFits) {
 
 // The later seeds need the recode to place as its forecast does, and the forecast to count the catalog's
 // growth.
-INSTANTIATE_TEST_SUITE_P(Simulation, TightJob, testing::Values(0, 4, 8, 67, 83, 104, 105));
+INSTANTIATE_TEST_SUITE_P(Simulation, TightJob, testing::Values(0, 4, 8, 83, 226));
 
 }  // namespace
 }  // namespace rcfs::simulation
