@@ -94,8 +94,8 @@ Result<bool> rewrite_stripe(PoolCore& core, const StripeRecord& record, StripeRe
 
   // A member may have failed after it took its fragment.
   const Roster roster = core.roster();
-  const auto stored = static_cast<std::size_t>(roster.spare(*after) + static_cast<int>(coding.code.k));
-  const bool acceptable = keeps_protection(roster, record, coding, stored);
+  const int stored = roster.spare(*after) + static_cast<int>(coding.code.k);
+  const bool acceptable = keeps_protection(roster, record, coding, static_cast<std::size_t>(stored));
   const Result<bool> entered = acceptable ? enter(core, record, *after) : false;
   if (entered.value_or(false)) {
     mending.bytes_recoded = after->holders().size() * coding.body_size();

@@ -110,11 +110,9 @@ Timeline::Request Timeline::plan_change() {
   if (roll < (has_spare ? 1 : 4) && seen.members.size() < kMostMembers) return plan_addition();
   if (roll < 4 || (roll < 5 && dice_.one_in(2))) {
     std::vector<MemberStatus> members = dice_.shuffled(seen.members);
-    if (dice_.one_in(2)) {
-      std::ranges::stable_partition(members, [&](const MemberStatus& member) {
-        return !machine_.shelf.disks[member.path].faultless();
-      });
-    }
+    const auto troubled = std::ranges::find_if(
+        members, [&](const MemberStatus& member) { return !machine_.shelf.disks[member.path].faultless(); });
+    if (dice_.one_in(2) && troubled != members.end()) std::iter_swap(members.begin(), troubled);
     members.resize(dice_.one_in(5) ? 2 : 1);
     return plan_removal(std::move(members));
   }

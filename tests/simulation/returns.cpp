@@ -94,7 +94,7 @@ void Timeline::pull_every_cable() {
   std::erase_if(present, [&](const std::string& at) { return !shelf.disks.at(at).plugged; });
   const std::vector<Shelf> cuts = std::exchange(machine_.cuts, {});
   shelf.plug_only({});
-  if (dice_.one_in(2) && mount_->tree->sync()) history_.moments = {history_.moments.back()};
+  if (dice_.one_in(2)) std::ignore = mount_->tree->sync();  // it fails, unless it has nothing to do
   require(!run_round(*mount_->pool, in_job_) && !status().writable, "writes go on without any member");
   machine_.cuts = cuts;
   note(trace_, "they return");
