@@ -143,6 +143,15 @@ Status Directory::flush_folder(const std::string& path) const {
   return flush_directory(folder.get(), shown(path));
 }
 
+// A journalling filesystem copies its metadata home about half a minute after a flush.
+Status Directory::settle() const {
+  // The system's own disk does not sleep, and flushing it would wait for every other program.
+  const std::optional<FileFacts> top = examine(AT_FDCWD, "/");
+  if (top && top->id.device == id().device) return {};
+  if (::syncfs(fd()) != 0) return fail_to("flush", location_, errno);
+  return {};
+}
+
 void Directory::prune_folder(const std::string& path) {
   for (std::string folder = path; !folder.empty(); folder = parent_of(folder)) {
     if (::unlinkat(fd(), folder.c_str(), AT_REMOVEDIR) != 0 && errno != ENOENT) return;

@@ -44,6 +44,8 @@ class Directory {
   // Makes the folder and those above it where they are missing, with their entries durable.
   [[nodiscard]] Status make_folder(const std::string& path);
   [[nodiscard]] Status flush_folder(const std::string& path) const;
+  // As Backend::settle.
+  [[nodiscard]] Status settle() const;
   // Removes the folder, and then those above it, as far as they are empty.
   void prune_folder(const std::string& path);
 

@@ -102,8 +102,12 @@ class DirectoryBackend final : public Backend {
     return workers_->submit(Lane::control, 0, [state = state_] { return state->place.probe(); });
   }
 
+  // It can take as long as the filesystem's other writers make it, so it holds neither the lock nor a lane
+  // that anything waits for. Its weight fills the lane, so that none queues behind it.
   Pending<void> settle() override {
-    return workers_->submit(Lane::upkeep, 0, [state = state_] { return state->place.settle(); });
+    const std::shared_ptr<Directory> directory = state_->place.found_directory();
+    if (!directory) return Pending<void>::finished({});
+    return workers_->submit(Lane::settle, Workers::kMostBytes, [directory] { return directory->settle(); });
   }
 
  private:

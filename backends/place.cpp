@@ -212,18 +212,20 @@ Result<Space> Place::probe() {
   }
   const std::shared_ptr<Directory> found = RCFS_TRY(std::move(opened));
   RCFS_TRY(check_intact(*found));
+  // A filesystem that has lost its disk refuses to open files. This one is in memory, since it is open
+  // already.
+  if (held_lock() &&
+      !FileDescriptor(
+          ::openat(found->fd(), layout::kLockFile, O_RDONLY | O_NONBLOCK | O_NOFOLLOW | O_CLOEXEC)) &&
+      errno == EIO)
+    return fail_to("open a file in", location_, EIO);
   if (::fstatvfs(found->fd(), &figures) != 0) return fail_to("find the free space", location_, errno);
   return space_of(figures);
 }
 
-// A journalling filesystem copies its metadata home about half a minute after a flush.
-Status Place::settle() {
-  const std::shared_ptr<Directory> found = RCFS_TRY(directory_to_change());
-  // The system's own disk does not sleep, and flushing it would wait for every other program.
-  const std::optional<FileFacts> top = examine(AT_FDCWD, "/");
-  if (top && top->id.device == found->id().device) return {};
-  if (::syncfs(found->fd()) != 0) return fail_to("flush", location_, errno);
-  return {};
+std::shared_ptr<Directory> Place::found_directory() const {
+  const std::scoped_lock lock(mutex_);
+  return directory_;
 }
 
 std::shared_ptr<MemberLock> Place::held_lock() const {

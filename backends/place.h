@@ -25,7 +25,8 @@ class Place {
   [[nodiscard]] Status format();
   [[nodiscard]] Status unformat();
   [[nodiscard]] Result<Space> probe();
-  [[nodiscard]] Status settle();
+  // Null if it has not been opened yet. Never blocks.
+  [[nodiscard]] std::shared_ptr<Directory> found_directory() const;
 
   // The rest is thread-safe. The first call that finds the directory binds this place to it.
   [[nodiscard]] Result<std::shared_ptr<Directory>> directory();

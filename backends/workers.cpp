@@ -15,8 +15,12 @@ struct LaneShape {
   const char* thread_name;
   std::size_t threads;
 };
-constexpr std::array<LaneShape, 5> kShapes{
-    {{"rcfs-control", 1}, {"rcfs-commit", 1}, {"rcfs-read", 8}, {"rcfs-put", 4}, {"rcfs-upkeep", 2}}};
+constexpr std::array<LaneShape, 6> kShapes{{{"rcfs-control", 1},
+                                            {"rcfs-commit", 1},
+                                            {"rcfs-read", 8},
+                                            {"rcfs-put", 4},
+                                            {"rcfs-upkeep", 2},
+                                            {"rcfs-settle", 1}}};
 
 // When stopping, the disk counts as hung after this long with no job ending, or this long in all.
 constexpr auto kLongestSilence = 2s;

@@ -26,6 +26,7 @@ class Workers : public std::enable_shared_from_this<Workers> {
     read,
     put,
     upkeep,
+    settle,
   };
 
   // What one lane may have queued or running.
@@ -53,7 +54,7 @@ class Workers : public std::enable_shared_from_this<Workers> {
   void stop(std::shared_ptr<void> state);
 
  private:
-  static constexpr std::size_t kLanes = 5;
+  static constexpr std::size_t kLanes = 6;
 
   struct Queue {
     std::unique_ptr<ThreadPool> threads;

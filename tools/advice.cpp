@@ -25,8 +25,12 @@ class Adviser {
       } else {
         away_.push_back(member.path);
         if (!member.leaving) lost_.push_back(member.path);
+        if (member.left_out) left_out_.push_back(member.path);
       }
     }
+    present_.insert(present_.end(), status.retired_paths.begin(), status.retired_paths.end());
+    std::erase_if(left_out_,
+                  [this](const std::string& path) { return std::ranges::count(present_, path) > 0; });
     mounted_ = !mountpoint.empty();
     pool_ = mounted_ ? Words{mountpoint} : present_;
   }
@@ -34,6 +38,7 @@ class Adviser {
   [[nodiscard]] std::optional<Advice> next_step() const {
     const bool damaged = status_.state == PoolState::damaged;
     if (damaged && !away_.empty()) return reconnect();
+    if (!left_out_.empty()) return name_the_rest();
     if (!lost_.empty()) return reconnect_or_replace();
     if (job_is_under_way()) return std::nullopt;
     if (damaged) {
@@ -150,6 +155,15 @@ class Adviser {
     return advice;
   }
 
+  [[nodiscard]] Advice name_the_rest() const {
+    const Advice replacement = replace(away_);
+    return {fmt::format(
+                "Only the backends that are named are used. If the others are gone for good:\n{}:\n  {}\n\n"
+                "Otherwise name them wherever you mount this pool, and run",
+                replacement.purpose, replacement.command),
+            command({"rcfs-repair"}, left_out_)};
+  }
+
   // What is damaged only for want of these backends comes back with them, unless the user has deleted it.
   // They are named even for a mounted pool, whose daemon may not have been given their places.
   [[nodiscard]] Advice reconnect() const {
@@ -171,6 +185,7 @@ class Adviser {
   Words pool_;
   Words present_;
   Words away_;
+  Words left_out_;
   Words lost_;  // away, and not leaving
 };
 

@@ -137,11 +137,6 @@ Result<JobKind> parse_job_kind(std::string_view name) {
   return refuse("there is no such job");
 }
 
-std::string_view noun_for(JobKind kind) {
-  if (kind == JobKind::remove) return "removal";
-  return kind == JobKind::add ? "addition" : name_of(kind);
-}
-
 bool is_backend_id(std::string_view word) { return parse_count(word).has_value(); }
 
 }  // namespace rcfs::tools

@@ -41,9 +41,6 @@ Result<JobRequest> decode_job_request(const Message& fields);
 
 Result<JobKind> parse_job_kind(std::string_view name);
 
-// For sentences, as in "the removal".
-std::string_view noun_for(JobKind kind);
-
 // Whether this word is an id, and not a path.
 bool is_backend_id(std::string_view word);
 

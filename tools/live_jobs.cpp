@@ -40,8 +40,7 @@ void log_outcome(JobKind kind, const Result<Conclusion>& conclusion) {
   } else if (conclusion.error().code == std::errc::operation_canceled) {
     log_event(Severity::notice, describe(conclusion.error()));
   } else {
-    log_event(Severity::error,
-              fmt::format("the {} failed: {}", noun_for(kind), describe(conclusion.error())));
+    log_event(Severity::error, fmt::format("the {} failed: {}", noun_of(kind), describe(conclusion.error())));
   }
 }
 
@@ -85,7 +84,7 @@ Status LiveJobs::enter(LiveJob& job) {
     if (may_start_beside(request, other->request())) continue;
     return fail(std::errc::device_or_resource_busy,
                 "the pool is busy with the {} that is running; wait for it, or end it with: {}",
-                noun_for(other->request().kind), shell_command({"rcfs", "cancel", request.mountpoint}));
+                noun_of(other->request().kind), shell_command({"rcfs", "cancel", request.mountpoint}));
   }
   jobs_.push_back(&job);
   return {};
@@ -105,7 +104,7 @@ void LiveJobs::on_accepted(const LiveJob& job) {
     if (other == &job) return;
     if (other->request().kind != JobKind::scrub) continue;
     other->stop(
-        stopped_job(other->request(), fmt::format("gave way to the {}", noun_for(job.request().kind))));
+        stopped_job(other->request(), fmt::format("gave way to the {}", noun_of(job.request().kind))));
   }
 }
 
@@ -125,7 +124,7 @@ Result<std::optional<JobKind>> LiveJobs::cancel() {
   for (LiveJob* job : jobs_) {
     if (job->request().dry_run) continue;
     asked = job->request().kind;
-    job->stop({std::errc::operation_canceled, fmt::format("the {} was cancelled", noun_for(*asked))});
+    job->stop({std::errc::operation_canceled, fmt::format("the {} was cancelled", noun_of(*asked))});
   }
   lock.unlock();
   const std::optional<JobKind> shown = RCFS_TRY(volume_.pool().cancel());

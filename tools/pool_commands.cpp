@@ -32,8 +32,9 @@ Result<std::optional<fuse::Mount>> find_mount(const std::vector<std::string>& po
   if (pool.size() == 1) {
     if (auto mount = RCFS_TRY(fuse::mount_at(pool.front()))) return mount;
   }
-  const std::optional<Holder> holder = RCFS_TRY(find_holder(pool));
-  return holder ? holder->mount : std::nullopt;
+  if (const std::optional<Holder> holder = RCFS_TRY(find_holder(pool))) return holder->mount;
+  // A mountpoint may be followed by places where backends have turned up.
+  return pool.size() > 1 ? fuse::mount_at(pool.front()) : std::nullopt;
 }
 
 Result<PoolStatus> inspect(const std::vector<std::string>& backends) {

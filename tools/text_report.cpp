@@ -48,7 +48,7 @@ std::string member_table(const PoolStatus& status) {
 }
 
 std::string job_line(const JobStatus& job) {
-  std::string text(noun_for(job.kind));
+  std::string text(noun_of(job.kind));
   if (job.running && job.progress.total_bytes != 0) {
     text = progress_line(text, job.progress, rate_of(job), std::nullopt);
   }
@@ -94,7 +94,8 @@ std::string deed_of(const ReshapeOutcome& outcome) {
     case JobKind::remove:
       return fmt::format("{} {}", verb("Removed", "remove"), backends);
     case JobKind::recode:
-      return fmt::format("{} the pool to {}", verb("Recoded", "recode"), describe(outcome.code));
+      return fmt::format("{} the pool to {}, which survives the loss of {}{}", verb("Recoded", "recode"),
+                         describe(outcome.code), outcome.code.n - outcome.code.k, outcome.dry_run ? "" : ",");
     case JobKind::rebalance:
       return verb("Rebalanced", "rebalance") + " the pool";
     default:
@@ -141,7 +142,7 @@ std::string figures_text(const ReshapeOutcome& outcome) {
 }
 
 std::string summary_of(JobKind kind, const std::string& headline, const Aftermath& after) {
-  std::string text = fmt::format("the {} has ended. {} The pool is {}", noun_for(kind), headline,
+  std::string text = fmt::format("the {} has ended. {} The pool is {}", noun_of(kind), headline,
                                  name_of(after.status.state));
   if (after.damaged_files.empty()) return text;
   return text + fmt::format(", and {} cannot be read in full; rcfs-repair lists them",
@@ -210,13 +211,13 @@ std::string job_summary(const ScrubOutcome& outcome) {
 }
 
 std::string start_text(const JobRequest& request) {
-  return fmt::format("The {} goes on in the background. To follow it, run:\n  {}\n", noun_for(request.kind),
+  return fmt::format("The {} goes on in the background. To follow it, run:\n  {}\n", noun_of(request.kind),
                      shell_command({"rcfs", "status", request.mountpoint}));
 }
 
 std::string cancel_text(std::optional<JobKind> cancelled) {
   if (!cancelled) return "There is no job to cancel.\n";
-  std::string text = fmt::format("Cancelled the {}.", noun_for(*cancelled));
+  std::string text = fmt::format("Cancelled the {}.", noun_of(*cancelled));
   if (cancelled == JobKind::remove) text += " What was leaving stays in the pool.";
   if (cancelled == JobKind::recode) text += " New data gets the new code, and the rest keeps the one it has.";
   return text + '\n';

@@ -95,8 +95,7 @@ class Planner {
     const bool was_being_rebuilt = as_it_knows == nullptr || as_it_knows->rebuilding;
     const auto known =
         std::ranges::find(absent_, slot.member, [](const Member* member) { return member->entry.id; });
-    if (known != absent_.end() && (was_being_rebuilt || kind_ == JobKind::add) &&
-        !has_writes_unknown_to(slot, root)) {
+    if (known != absent_.end() && !has_writes_unknown_to(slot, root)) {
       plan_.resumed.push_back({std::move(candidate), 0, slot.member});
       absent_.erase(known);
       return {};
@@ -112,6 +111,7 @@ class Planner {
   // A device's free space is shared evenly by all on it.
   Status measure() {
     std::vector<Candidate> candidates;
+    candidates.reserve(plan_.newcomers.size() + plan_.resumed.size());
     for (const Change::Arrival& arrival : plan_.newcomers) candidates.push_back(arrival.candidate);
     std::vector<NamedPlace> places = places_of(candidates);
     for (const Member& member : members_) {

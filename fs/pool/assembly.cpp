@@ -141,8 +141,9 @@ class Assembler {
     }
     const auto is_member = [](const Sighting& each) { return each.candidate.holds(Contents::member); };
     if (typical == nullptr) {
-      return fail(std::errc::no_such_device, "no rcfs pool {} at {}",
-                  std::ranges::any_of(sightings_, is_member) ? "can be opened" : "was found", problems);
+      return fail(std::errc::no_such_device, "no rcfs pool {} at {}{}",
+                  std::ranges::any_of(sightings_, is_member) ? "can be opened" : "was found", problems,
+                  sightings_.size() == 1 ? ". If that disk is lost, name another backend of the pool" : "");
     }
     for (const Sighting& sighting : sightings_) {
       if (sighting.slot && sighting.slot->root.pool != typical->slot->root.pool) {
@@ -244,14 +245,15 @@ class Assembler {
     const Sighting* sighting = holder_of(entry.id);
     if (sighting == nullptr) {
       const auto there = std::ranges::find(sightings_, entry.location, &Sighting::location);
-      member.problem = there == sightings_.end() ? absence_
-                       : there->slot             ? "another backend is there now"
-                                                 : there->problem;
+      member.left_out = there == sightings_.end();
+      member.problem = member.left_out ? absence_
+                       : there->slot   ? "another backend is there now"
+                                       : there->problem;
       return member;
     }
     member.attach(sighting->candidate.backend, *sighting->candidate.survey);
     member.entry.errors += sighting->damaged_slots;
-    member.rolled_back = is_rolled_back(*sighting->slot, entry);
+    member.entry.rolled_back |= is_rolled_back(*sighting->slot, entry);
     member.lacks_root = sighting->slot->root.stamp != root.stamp;
     member.slot_sequence = sighting->slot->sequence;
     member.next_slot = static_cast<std::uint16_t>(1 - sighting->slot_index);

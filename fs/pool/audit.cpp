@@ -154,23 +154,31 @@ class Audit {
 Result<std::uint64_t> audit_members(PoolCore& core, AuditScope scope, const std::function<Status()>& go_on) {
   std::vector<Members::Link> chosen;
   for (const Member& member : core.members.snapshot()) {
-    if (member.online() && (member.entry.needs_audit || scope == AuditScope::all_members)) {
+    if (member.online() &&
+        (member.entry.needs_audit || member.entry.rolled_back || scope == AuditScope::all_members)) {
       chosen.push_back(core.members.link(member.entry.id));
     }
   }
   if (chosen.empty()) return 0;
   const auto mark = [&](bool needed) {
     for (const Members::Link& link : chosen) {
-      core.members.update(link.id, [needed](Member& member) {
-        member.entry.needs_audit = needed;
-        member.rolled_back &= needed;
-      });
+      core.members.update(link.id, [needed](Member& member) { member.entry.needs_audit = needed; });
     }
   };
   // Cleared first, since a removal that fails meanwhile sets it again. A crash sets it for every member.
   mark(false);
   Result<std::uint64_t> lacking = Audit(core, chosen).run(go_on);
+  const auto is_doubted = [](const Member& member) { return member.online() && member.entry.rolled_back; };
+  if (lacking && std::ranges::any_of(core.members.snapshot(), is_doubted)) {
+    if (const Status kept = core.committer.commit_all_due(); !kept) lacking = std::unexpected(kept.error());
+  }
   if (!lacking) mark(true);
+  for (const Members::Link& link : chosen) {
+    // One that has failed meanwhile, even if it is back, was not listed to the end.
+    core.members.update(link.id, [&](Member& member) {
+      if (lacking && member.online() && member.backend == link.backend) member.entry.rolled_back = false;
+    });
+  }
   core.members.probe(core.members.io_timeout());
   return lacking;
 }

@@ -55,7 +55,7 @@ Status check_distinct(std::span<const NamedPlace> places, const std::string& mou
     const std::string& location = place.canonical_location;
     if (!mountpoint.empty() && (location == mountpoint || lies_inside(location, mountpoint))) {
       return fail(std::errc::invalid_argument,
-                  "{} lies inside the mountpoint {}, which would hide it; mount elsewhere", place.name,
+                  "{} lies inside the mountpoint {}, which would hide it; keep the two apart", place.name,
                   mountpoint);
     }
     if (!mountpoint.empty() && lies_inside(mountpoint, location)) {

@@ -22,11 +22,13 @@ Roster Roster::of(std::span<const Member> members, const Coding& full) {
   Roster roster;
   roster.full = full;
   for (const Member& member : members) {
+    if (member.entry.retired && member.backend != nullptr && !member.hung)
+      roster.readable_retired.insert(member.entry.id);
     if (member.entry.retired) continue;
     roster.staying.insert(member.entry.id);
     if (member.entry.leaving) roster.leaving.insert(member.entry.id);
     if (member.online()) roster.online.insert(member.entry.id);
-    if (member.online() && member.rolled_back) roster.doubted.insert(member.entry.id);
+    if (member.online() && member.entry.rolled_back) roster.doubted.insert(member.entry.id);
   }
   return roster;
 }
@@ -76,6 +78,9 @@ void Tally::count(const StripeRecord& record, const Roster& roster, bool add) {
   for (const MemberId holder : record.holders()) adjust(bytes_by_holder[holder], size);
   adjust(most_on_one, size);
   enter(stripes_by_spare, roster.spare(record));
+  const auto on_retired =
+      nodes_where(record, [&](MemberId id) { return roster.readable_retired.contains(id); });
+  if (roster.spare(record) + std::ssize(on_retired) < 0) adjust(unreadable_stripes, 1);
   enter(stripes_by_losses, static_cast<int>(record.coding.losses()));
 
   const std::size_t vacancies = roster.vacancies(record).size();

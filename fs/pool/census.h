@@ -14,6 +14,7 @@ struct Roster {
   std::set<MemberId> staying;  // online or not, but not retired
   std::set<MemberId> leaving;  // staying only until they are empty
   std::set<MemberId> doubted;  // online, but may lack what the records give them
+  std::set<MemberId> readable_retired;
   Coding full;
 
   static Roster of(std::span<const Member> members, const Coding& full);
@@ -46,6 +47,7 @@ struct Tally {
   std::uint64_t fillable_bytes = 0;  // the vacancies that have a taker
   std::uint64_t owed_bytes = 0;      // the vacancies and departures that have one
   std::uint64_t bytes_to_recode = 0;
+  std::uint64_t unreadable_stripes = 0;  // even with the retired members
 
   void count(const StripeRecord& record, const Roster& roster, bool add);
   [[nodiscard]] std::uint64_t held_by(MemberId member) const;

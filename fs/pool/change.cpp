@@ -42,8 +42,10 @@ Status prepare_newcomers(PoolCore& core, const Change& change, std::vector<Membe
 
 Status resume(PoolCore& core, const Change::Arrival& arrival) {
   core.homecoming.watch(arrival.candidate.name());
-  RCFS_TRY(core.homecoming.look({.at_once = true, .only = arrival.member}));
-  if (core.members.link(arrival.member).online) return {};
+  core.members.waive_quorum(Members::Waiver::until_majority);
+  Status looked = core.homecoming.look({.at_once = true, .only = arrival.member});
+  if (core.members.link(arrival.member).online) return looked;
+  core.members.waive_quorum(Members::Waiver::none);
   return fail(std::errc::io_error, "the rebuild cannot go on: {}", core.members.attendance().absentees);
 }
 
@@ -88,10 +90,6 @@ void imagine(const Change& change, Roster& roster, std::vector<Members::Room>& r
 }
 
 Status apply_change(PoolCore& core, const Change& change) {
-  const bool replaces = !change.retiring.empty() || !change.resumed.empty();
-  if (replaces && change.newcomers.size() + change.resumed.size() > 0 &&
-      !core.members.attendance().has_majority())
-    core.members.waive_quorum();
   for (const Change::Arrival& arrival : change.resumed) RCFS_TRY(resume(core, arrival));
   if (change.retiring.empty() && change.newcomers.empty() && change.leaving.empty() && !change.coding &&
       !change.rebalance) {
@@ -109,6 +107,8 @@ Status apply_change(PoolCore& core, const Change& change) {
     const std::scoped_lock lock(core.mutex);
     ++core.transactions;
     core.members.update([&](std::vector<Member>& members) { change_members(change, newcomers, members); });
+    if (!change.retiring.empty() && !newcomers.empty())
+      core.members.waive_quorum(Members::Waiver::until_majority);
   }
   for (const Change::Arrival& arrival : change.newcomers) core.homecoming.watch(arrival.candidate.name());
   core.members.probe(core.members.io_timeout());

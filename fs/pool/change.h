@@ -16,7 +16,7 @@ struct Change {
   };
 
   std::vector<Arrival> newcomers;  // vacant, or begun by a job that never committed them
-  std::vector<Arrival> resumed;    // half-filled replacements that were not among the pool's backends
+  std::vector<Arrival> resumed;    // members that were away, and are found at a place given as new
   std::vector<MemberId> retiring;
   std::vector<MemberId> leaving;
   std::optional<Coding> coding;

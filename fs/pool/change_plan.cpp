@@ -96,14 +96,11 @@ Status add_sparing(PoolCore& core, std::span<const Member* const> absent, Change
 
 Result<Change> plan_sparing(PoolCore& core, std::chrono::milliseconds time_away) {
   const std::vector<Member> members = core.members.snapshot();
-  const Attendance attendance = attendance_of(members);
-  std::size_t to_spare = subtract_or_zero(attendance.total - attendance.leaving, core.full().code.n);
+
   std::vector<const Member*> overdue;
   for (const Member& member : members) {
-    if (member.online() || member.entry.retired || member.entry.time_away < time_away) continue;
-    if (!member.entry.leaving && to_spare == 0) continue;
-    if (!member.entry.leaving) --to_spare;
-    overdue.push_back(&member);
+    if (!member.online() && !member.entry.retired && !member.left_out && member.entry.time_away >= time_away)
+      overdue.push_back(&member);
   }
   Change change;
   if (!overdue.empty()) RCFS_TRY(add_sparing(core, overdue, change));

@@ -15,7 +15,7 @@ Result<Change> plan_recode(PoolCore& core, const CodeChoice& choice);
 // Adds to a plan that these members, which are away, are rebuilt into the free space of the others.
 Status add_sparing(PoolCore& core, std::span<const Member* const> absent, Change& change);
 
-// That alone, for as many as can be spared of the members that are away and have been for `time_away`.
+// That alone, for the members that have been looked for in vain for `time_away`.
 Result<Change> plan_sparing(PoolCore& core, std::chrono::milliseconds time_away);
 
 }  // namespace rcfs

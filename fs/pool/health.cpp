@@ -16,7 +16,7 @@ MemberState state_of(const Member& member, const Tally& tally) {
   if (member.failed) return MemberState::failed;
   if (member.backend == nullptr) return MemberState::missing;
   if (member.entry.rebuilding) return MemberState::rebuilding;
-  if (member.rolled_back) return MemberState::stale;
+  if (member.entry.rolled_back) return MemberState::stale;
   return member.entry.behind && tally.vacant_bytes > 0 ? MemberState::stale : MemberState::online;
 }
 
@@ -42,7 +42,9 @@ int spare_members(const PoolCore& core, const Roster& roster, const Tally& tally
   const auto counts = [&](MemberId id) { return roster.online.contains(id) && !roster.doubted.contains(id); };
   int spare = static_cast<int>(core.members.losses()) - static_cast<int>(roster.staying.size()) +
               static_cast<int>(std::ranges::count_if(roster.online, counts));
-  if (!tally.stripes_by_spare.empty()) spare = std::min(spare, tally.stripes_by_spare.begin()->first);
+  if (!tally.stripes_by_spare.empty())
+    spare = std::min(spare,
+                     tally.unreadable_stripes > 0 ? -1 : std::max(tally.stripes_by_spare.begin()->first, 0));
   if (const std::optional<JournalLog> journal = core.committer.root().journal) {
     const auto copies = std::ranges::count_if(journal->members, counts);
     const auto whole = std::ranges::count_if(
@@ -75,8 +77,16 @@ MemberStatus describe_member(const PoolCore& core, const Member& member, const T
   status.errors = member.entry.errors;
   status.problem = member.online() && member.suspect ? "a read of it was slow or failed" : member.problem;
   status.leaving = member.entry.leaving;
-  if (!member.online()) status.spared_in = core.steward.patience_left(member.entry.time_away);
+  status.left_out = member.left_out;
+  if (!member.online() && !member.left_out)
+    status.spared_in = core.steward.patience_left(member.entry.time_away);
   return status;
+}
+
+auto is_news_of(const std::string& location, const PoolCore& core) {
+  return [&](const std::string& warning) {
+    return warning.starts_with(location + " is ") && std::ranges::count(core.warnings, warning) > 0;
+  };
 }
 
 std::uint64_t gain_from_rebalance(const PoolCore& core, const Tally& tally) {
@@ -162,6 +172,14 @@ PoolStatus assess(PoolCore& core) {
   if (!lost) status.warnings.push_back(describe(lost.error()));
   bool all_online = true;
   for (const Member& member : members) {
+    // What was said of its place at the open no longer holds.
+    if (member.online()) std::erase_if(status.warnings, is_news_of(member.backend->location(), core));
+    if (roster.readable_retired.contains(member.entry.id) && tally.held_by(member.entry.id) > 0) {
+      status.retired_paths.push_back(member.entry.location);
+      status.warnings.push_back(
+          fmt::format("{} is being replaced and is still read; keep it until the repair has ended",
+                      member.entry.location));
+    }
     if (member.entry.retired) continue;
     all_online &=
         status.members.emplace_back(describe_member(core, member, tally)).state == MemberState::online;

@@ -71,12 +71,27 @@ std::vector<Candidate> Homecoming::survey_places(std::span<const std::string> al
     if (watched == places_.end()) continue;
     const bool hangs = !survey && (survey.error().code == std::errc::timed_out ||
                                    survey.error().code == std::errc::resource_unavailable_try_again);
-    watched->second.stuck = hangs ? candidates[i].backend : nullptr;
+    if (hangs || !candidates[i].holds(Survey::Contents::member))
+      watched->second.stuck = hangs ? candidates[i].backend : nullptr;
     const std::string before = std::exchange(watched->second.appearance, appearance_of(survey));
     changed |=
         candidates[i].holds(Survey::Contents::member) && !before.empty() && before != appearance_of(survey);
   }
   return candidates;
+}
+
+void Homecoming::note_places_given(std::span<const Candidate> places) {
+  for (const Candidate& place : places) {
+    const std::string& location = place.survey ? place.survey->canonical_location : place.name();
+    for (const Member& member : core_.members.snapshot()) {
+      if (!member.left_out || member.entry.location != location) continue;
+      watch(place.name());
+      core_.members.update(member.entry.id, [](Member& current) {
+        current.left_out = false;
+        current.problem = "it was not found there";
+      });
+    }
+  }
 }
 
 // An open backend keeps its disk from being unmounted, and its directory from being used again.
@@ -104,11 +119,9 @@ Result<Homecoming::Returner> Homecoming::read_root(const Candidate& candidate) {
   const SlotPair pair = read_root_slots({&candidate.backend, 1}, patience_).front();
   const std::optional<std::uint16_t> current = pair.current();
   // A slot that cannot be read just now may be the newer one, and its claim the higher.
-  if (pair.timed_out()) {
-    const auto watched = places_.find(candidate.name());
-    if (watched != places_.end()) watched->second.stuck = candidate.backend;
-    return fail_timed_out(candidate.name());
-  }
+  if (const auto watched = places_.find(candidate.name()); watched != places_.end())
+    watched->second.stuck = pair.timed_out() ? candidate.backend : nullptr;
+  if (pair.timed_out()) return fail_timed_out(candidate.name());
   for (const Result<RootSlot>& slot : pair.slots) {
     if (!slot && (!current || slot.error().code == std::errc::not_supported))
       return std::unexpected(slot.error());
@@ -186,7 +199,7 @@ std::optional<EpochNumber> Homecoming::admit(std::span<const Returner> returners
     }
     highest = std::max(highest.value_or(slot.claimed), slot.claimed);
     core_.members.update(slot.member, [&](Member& member) {
-      member.rolled_back = is_rolled_back(slot, member.entry) || !is_ancestor(slot, newest);
+      member.entry.rolled_back |= is_rolled_back(slot, member.entry) || !is_ancestor(slot, newest);
       member.entry.behind = member.entry.needs_audit = true;
       member.failed = member.hung = member.suspect = false;
       member.problem.clear();
@@ -204,6 +217,7 @@ Status Homecoming::look(const Search& search) {
   patience_ = core_.members.io_timeout() / (search.at_once ? 1 : 10);
   bool changed = false;
   const std::vector<Candidate> places = survey_places(search.also, changed);
+  note_places_given(places);
   const bool due = search.at_once || changed || core_.environment.now() >= next_try_;
   let_go(places, due);
   if (!due) return {};

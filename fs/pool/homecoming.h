@@ -43,6 +43,7 @@ class Homecoming {
 
   bool note_absentees();
   std::vector<Candidate> survey_places(std::span<const std::string> also, bool& changed);
+  void note_places_given(std::span<const Candidate> places);
   void let_go(std::span<const Candidate> places, bool examine);
   std::optional<Returner> receive(const Candidate& candidate, const Search& search);
   Result<Returner> read_root(const Candidate& candidate);

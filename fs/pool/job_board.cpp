@@ -5,11 +5,6 @@ namespace {
 
 constexpr std::string_view kClosing = "was stopped, since the pool is being closed";
 
-std::string_view noun_of(JobKind kind) {
-  if (kind == JobKind::add) return "addition";
-  return kind == JobKind::remove ? "removal" : name_of(kind);
-}
-
 bool gives_way(const JobStatus& running, JobKind to) {
   const bool urgent = to == JobKind::repair || to == JobKind::add;
   return running.unaided || (urgent && running.kind != JobKind::repair);
@@ -33,6 +28,11 @@ std::string_view name_of(JobKind kind) {
       return "recode";
   }
   std::unreachable();
+}
+
+std::string_view noun_of(JobKind kind) {
+  if (kind == JobKind::add) return "addition";
+  return kind == JobKind::remove ? "removal" : name_of(kind);
 }
 
 void JobBoard::wait_for_vacancy(Lock& lock, std::string_view ending) {

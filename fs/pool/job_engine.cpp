@@ -84,6 +84,7 @@ class Engine {
     Policy policy(kind_, core_.roster(), core_.members.rooms(), tally,
                   core_.checkpoint_reserve() + journal_limit(core_.full()));
     std::vector<int> levels;
+    levels.reserve(tally.stripes_by_spare.size());
     for (const auto& [spare, stripes] : tally.stripes_by_spare) levels.push_back(spare);
     RCFS_TRY(walk_catalog_stripes(core_, throttle_, walk_of(policy, INT_MIN, INT_MAX)));
     doubtful_.erase(StripeId{});

@@ -85,11 +85,16 @@ Status run_on_board(PoolCore& core, JobKind kind, JobBoard::Starter starter, con
 }
 
 Result<JobReport> run_job(PoolCore& core, const JobRequest& request) {
-  if (request.options.dry_run) {
+  const auto rehearse = [&]() -> Result<JobReport> {
     RCFS_TRY(call_the_roll(core, request));
     RCFS_TRY(check_attendance(core));
     return check_fits(core, request.kind, RCFS_TRY(request.plan()));
-  }
+  };
+  if (request.options.dry_run) return rehearse();
+  // A request that will be refused must not end somebody's job first.
+  if (const auto running = core.board.running();
+      running && !running->unaided && core.members.check_writable())
+    RCFS_TRY(rehearse());
   JobReport report;
   RCFS_TRY(run_on_board(core, request.kind, JobBoard::Starter::command, request.options.progress,
                         [&](const Tick& tick) -> Status {
@@ -123,7 +128,8 @@ Result<std::optional<JobKind>> cancel_jobs(PoolCore& core) {
     core.members.update([](std::vector<Member>& members) {
       for (Member& member : members) member.entry.leaving = false;
     });
-    core.steward.rest();
+    // What waited behind a scrub has not been given up.
+    shown->kind == JobKind::scrub ? core.steward.wake() : core.steward.rest();
     return core.committer.commit(Depth::checkpoint);
   }));
   core.free_released();

@@ -13,6 +13,8 @@ namespace rcfs {
 enum class JobKind { repair, scrub, add, remove, rebalance, recode };
 
 std::string_view name_of(JobKind kind);
+// For sentences, as in "the removal".
+std::string_view noun_of(JobKind kind);
 
 struct Progress {
   std::uint64_t done_bytes = 0;

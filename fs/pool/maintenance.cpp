@@ -135,7 +135,7 @@ Status Maintenance::watch_members() {
   const std::unique_lock membership(core_.membership_mutex, std::try_to_lock);
   if (!membership || !core_.writable) return {};
   RCFS_TRY(core_.homecoming.look({.only = core_.unaided ? std::nullopt : std::optional(kNoMember)}));
-  return core_.steward.count_absences(/*may_retire=*/core_.unaided);
+  return core_.steward.count_absences();
 }
 
 Status Maintenance::heal() {

@@ -29,6 +29,7 @@ void Member::attach(std::shared_ptr<Backend> found, Survey survey) {
   backend = std::move(found);
   entry.location = survey.canonical_location;
   place = std::move(survey);
+  left_out = false;
 }
 
 DiskId disk_of(const Survey& place) { return DiskId(hash_bytes(as_bytes(place.disk))); }
@@ -66,7 +67,8 @@ void Members::note_change() {
     if (!member.entry.retired) roster.emplace_back(member.entry.id, member.online(), member.entry.leaving);
     if (member.online()) ++online;
   }
-  writable_ = roster.size() - online <= losses_ && (quorum_waived_ || 2 * online >= roster.size());
+  if (waiver_ == Waiver::until_majority && 2 * online > roster.size()) waiver_ = Waiver::none;
+  writable_ = roster.size() - online <= losses_ && (quorum_waived() || 2 * online >= roster.size());
   if (roster != roster_) ++roster_changes_;
   roster_ = std::move(roster);
   ++room_changes_;
@@ -181,9 +183,9 @@ void Members::probe(std::chrono::milliseconds patience) {
   }
 }
 
-void Members::waive_quorum() {
+void Members::waive_quorum(Waiver waiver) {
   const std::scoped_lock lock(mutex_);
-  quorum_waived_ = true;
+  if (waiver_ != Waiver::lasting) waiver_ = waiver;
   note_change();
 }
 

@@ -21,8 +21,8 @@ struct Member {
   bool hung = false;                 // is not read either
   bool suspect = false;              // a read was slow or failed, and it has not been examined since
 
-  // It is an older copy of itself, such as a restored backup, so it lacks fragments that the records give it.
-  bool rolled_back = false;
+  // The place where it was last seen has not been given to the pool, so it may well be there.
+  bool left_out = false;
   // It was found with another root than the one in use, and has not been written since.
   bool lacks_root = false;
 
@@ -113,9 +113,10 @@ class Members {
   // within `patience` fails only if that is the whole I/O timeout.
   void probe(std::chrono::milliseconds patience);
 
-  // Lets writes go on with fewer than half the members.
-  void waive_quorum();
-  [[nodiscard]] bool quorum_waived() const { return quorum_waived_; }
+  // Lets writes go on with fewer than half the members: for good, or until more than half are there.
+  enum class Waiver { none, until_majority, lasting };
+  void waive_quorum(Waiver waiver);
+  [[nodiscard]] bool quorum_waived() const { return waiver_ != Waiver::none; }
 
   // `io_error`, naming the members, unless writes may go on.
   [[nodiscard]] Status check_writable() const;
@@ -135,7 +136,7 @@ class Members {
   mutable std::mutex mutex_;
   std::vector<Member> members_;
   std::vector<std::tuple<MemberId, bool, bool>> roster_;
-  std::atomic<bool> quorum_waived_ = false;
+  std::atomic<Waiver> waiver_ = Waiver::none;
   std::atomic<std::uint64_t> writes_ = 0;
   std::atomic<bool> writable_ = false;
   std::atomic<std::uint64_t> roster_changes_ = 0;

@@ -85,7 +85,8 @@ Status commit_holders(PoolCore& core, const StripeRecord& before, const StripeRe
 
 Status record_loss(PoolCore& core, const StripeRecord& record, std::span<const Location> lost) {
   if (record.holds_catalog()) {
-    if (!lost.empty()) core.catalog_damaged = true;
+    // A compaction may have been removing it already when the tables were held.
+    if (!lost.empty() && core.files->stripe_of(record.version)) core.catalog_damaged = true;
     return {};
   }
   const std::scoped_lock lock(core.mutex);
@@ -149,11 +150,11 @@ Result<Mending> mend_pinned(PoolCore& core, const StripeRecord& record, const Re
   mending.bytes_read = reader.bytes_read();
 
   RCFS_TRY(commit_holders(core, record, mended));
-  // With too many members out of reach, nothing can be said of what is lost.
+  // With too many members out of reach, nothing can be said of what is lost. Nor can it after a mere copy.
   RCFS_TRY(core.members.check_writable());
   if (!rewritten && awaits_members(core.roster(), mended)) {
     mending.beyond_repair = false;
-  } else if (rewritten || mending.beyond_repair || mending.written.any() || verify) {
+  } else if (rewritten || mending.beyond_repair || verify) {
     RCFS_TRY(record_loss(core, record, reader.lost_runs()));
   }
   return mending;

@@ -109,15 +109,15 @@ Status start_epoch(PoolCore& core, const Assembly& assembly, Mode mode) {
                 "the pool has been opened for writing {} times, which is the limit", kLastEpoch.value);
   }
   const bool waived = mode == Mode::write_degraded;
-  if (waived) core.members.waive_quorum();
+  if (waived) core.members.waive_quorum(Members::Waiver::lasting);
   RCFS_TRY(core.members.check_writable());
   // After a crash, objects that were being written or removed are left over.
   const bool crashed = assembly.root.journal || assembly.highest_claim > assembly.root.stamp.epoch;
   bool any_rolled_back = false;
   core.members.update([&](std::vector<Member>& members) {
     for (Member& member : members) {
-      member.entry.needs_audit |= crashed || member.rolled_back;
-      any_rolled_back |= member.rolled_back;
+      member.entry.needs_audit |= crashed || member.entry.rolled_back;
+      any_rolled_back |= member.entry.rolled_back;
     }
   });
   const EpochNumber epoch = assembly.highest_claim.next();
@@ -130,7 +130,7 @@ Status start_epoch(PoolCore& core, const Assembly& assembly, Mode mode) {
   core.slots_mended = assembly.damaged_slots;
   RCFS_TRY(core.committer.commit(Committer::Depth::checkpoint));
   if (!any_rolled_back) return {};
-  // The claim has hidden the rollback from later opens, so the records must learn of it now.
+
   const std::scoped_lock job(core.job_mutex);
   RCFS_TRY(audit_members(core, AuditScope::marked_members, [] { return Status{}; }));
   return core.committer.commit(Committer::Depth::checkpoint);

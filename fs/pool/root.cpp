@@ -17,7 +17,7 @@ constexpr std::uint64_t kEnvelopeSize = kPrefixSize + 8;
 constexpr std::array kMemberFlags{&MemberEntry::knows_all_writes, &MemberEntry::behind,
                                   &MemberEntry::needs_audit,      &MemberEntry::rebuilding,
                                   &MemberEntry::retired,          &MemberEntry::dropped,
-                                  &MemberEntry::leaving};
+                                  &MemberEntry::leaving,          &MemberEntry::rolled_back};
 constexpr std::array kRootFlags{&Root::catalog_damaged, &Root::quorum_waived, &Root::recoding,
                                 &Root::rebalancing};
 

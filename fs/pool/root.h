@@ -49,6 +49,7 @@ struct MemberEntry {
   bool leaving = false;      // being removed: it counts, and is given no more fragments
   bool behind = false;       // has been away, or lost fragments, since the last whole repair
   bool needs_audit = false;  // may hold objects that nothing names, or lack some that are named
+  bool rolled_back = false;  // an older copy of itself, whose lacks the records do not show yet
   bool rebuilding = false;   // a replacement that is not yet full
   bool retired = false;      // being replaced: read if it turns up, never written or counted
   bool dropped = false;      // retired and no longer read: remembered only so that its old root is known

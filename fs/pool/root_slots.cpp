@@ -48,8 +48,10 @@ bool SlotPair::answered() const {
 }
 
 bool SlotPair::timed_out() const {
-  return std::ranges::any_of(
-      slots, [](const Result<RootSlot>& slot) { return !slot && slot.error().code == std::errc::timed_out; });
+  return std::ranges::any_of(slots, [](const Result<RootSlot>& slot) {
+    return !slot && (slot.error().code == std::errc::timed_out ||
+                     slot.error().code == std::errc::resource_unavailable_try_again);
+  });
 }
 
 std::vector<SlotPair> read_root_slots(std::span<const std::shared_ptr<Backend>> backends,

@@ -16,6 +16,7 @@ struct SlotPair {
   [[nodiscard]] unsigned damaged() const;
   // Whether the disk gave the bytes of either slot, sound or not.
   [[nodiscard]] bool answered() const;
+  // Also if the read could not even be queued, behind others that hang.
   [[nodiscard]] bool timed_out() const;
 };
 

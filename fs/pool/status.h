@@ -33,8 +33,9 @@ struct MemberStatus {
   std::uint64_t used_bytes = 0;
   std::uint64_t free_bytes = 0;  // its share of its device's free space; 0 while it is away
   std::uint64_t errors = 0;
-  std::string problem;   // why it is missing or failed
-  bool leaving = false;  // it is being removed
+  std::string problem;    // why it is missing or failed
+  bool leaving = false;   // it is being removed
+  bool left_out = false;  // it is missing since its place was not given to the pool
   // If it stays away this much longer, the pool rebuilds it into the free space of the others.
   std::optional<std::chrono::seconds> spared_in;
 };
@@ -72,6 +73,8 @@ struct PoolStatus {
   // The one that is running, or else the most urgent that is unfinished.
   std::optional<JobStatus> job;
   std::vector<MemberStatus> members;
+  // Of members that are being replaced, are not among those above, and are still read for what they hold.
+  std::vector<std::string> retired_paths;
   // Whole sentences: members that share a device, backends that were ignored, why writes fail.
   std::vector<std::string> warnings;
 };

@@ -41,15 +41,19 @@ bool Steward::has_passed(const Setback& setback) const {
           core_.environment.now() >= setback.when + kPauseAfterFailure);
 }
 
+// A minority may be the stale side, so only a command lets it write off the others.
+bool Steward::can_spare() const {
+  return core_.unaided && spare_after_ && core_.members.check_writable() &&
+         core_.members.attendance().has_majority() && core_.roster().takers() >= core_.full().code.n;
+}
+
 std::optional<std::chrono::seconds> Steward::patience_left(std::chrono::milliseconds time_away) const {
-  const Attendance attendance = core_.members.attendance();
-  if (!spare_after_ || !core_.unaided || attendance.total - attendance.leaving <= core_.full().code.n)
-    return {};
+  if (!can_spare()) return {};
   return std::max(std::chrono::ceil<std::chrono::seconds>(*spare_after_ - time_away),
                   std::chrono::seconds(0));
 }
 
-Status Steward::count_absences(bool may_retire) {
+Status Steward::count_absences() {
   const auto elapsed = std::chrono::floor<std::chrono::milliseconds>(core_.environment.now() - counted_at_);
   counted_at_ += elapsed;
   if (core_.members.attendance().away() == 0) {
@@ -59,16 +63,13 @@ Status Steward::count_absences(bool may_retire) {
   std::set<MemberId> away;
   core_.members.update([&](std::vector<Member>& members) {
     for (Member& member : members) {
-      if (member.online() || member.entry.retired) continue;
+      if (member.online() || member.entry.retired || member.left_out) continue;
       away.insert(member.entry.id);
       if (away_before_.contains(member.entry.id)) member.entry.time_away += elapsed;
     }
   });
   away_before_ = std::move(away);
-  // A minority may be the stale side, so only a command lets it write off the others.
-  const bool may = may_retire && spare_after_ && core_.members.check_writable() &&
-                   core_.members.attendance().has_majority();
-  if (!may || (failed_sparing_ && !has_passed(*failed_sparing_))) return {};
+  if (!can_spare() || (failed_sparing_ && !has_passed(*failed_sparing_))) return {};
   Status retired = retire_overdue();
   failed_sparing_ = retired ? std::nullopt : std::optional(setback());
   return retired;

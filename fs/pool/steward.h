@@ -19,7 +19,7 @@ class Steward {
 
   // Adds the time since the last call to the absences, and retires the members that have been away too long.
   // The caller holds the membership mutex.
-  Status count_absences(bool may_retire);
+  Status count_absences();
 
   // How much longer a member that has been away so long will be waited for. Nothing if for ever.
   [[nodiscard]] std::optional<std::chrono::seconds> patience_left(std::chrono::milliseconds time_away) const;
@@ -40,6 +40,7 @@ class Steward {
     std::uint64_t roster_changes = 0;
   };
 
+  [[nodiscard]] bool can_spare() const;
   [[nodiscard]] Setback setback() const;
   [[nodiscard]] bool has_passed(const Setback& setback) const;
   Result<std::optional<JobKind>> take_next();

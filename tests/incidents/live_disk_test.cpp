@@ -235,6 +235,9 @@ TEST_F(IdleDisks, StayAsleepThroughDfAndStatusAndBrowsingWakesOne) {
   std::size_t woken = 0;
   for (std::size_t i = 0; i < pool.disks.size(); ++i) woken += after.first[i] != before.first[i] ? 1U : 0U;
   EXPECT_EQ(woken, 1U);
+
+  pool.disks[5].cut_power();
+  EXPECT_EQ(pool.state_of(5), "failed");
 }
 
 }  // namespace

@@ -157,6 +157,20 @@ TEST_F(Reshaping, AnEmptyDirectoryInABackendsPlaceStaysEmptyUntilItIsNamed) {
   expect_whole({0, 3});
 }
 
+TEST_F(Reshaping, ABackendThatAnOldMountLineLeavesOutIsAskedForAndNotGivenUp) {
+  create(7);
+  pool.unmount();
+  pool.mount_without({6}, "commit=0.05,spare_after=0.01");
+  pool.store("second");
+  const Json status(pool.rcfs({"status", "--json", pool.mountpoint()}).out);
+  ASSERT_EQ(status.length("backends"), 7U);
+  EXPECT_FALSE(status.text("next_command").contains("--"));
+  ASSERT_TRUE(
+      exited(pool.run({"bash", "-c", "PATH=$0:$PATH; " + status.text("next_command"), pool.programs}), 0));
+  EXPECT_TRUE(exited(pool.repair({pool.mountpoint(), new_place()}), 0));
+  expect_whole({6});
+}
+
 TEST_F(Reshaping, BackendsThatComeBackInEachOthersPlacesAreCaughtUpUnasked) {
   create(6);
   fs::rename(pool.backends[1], pool.scratch() / "one");

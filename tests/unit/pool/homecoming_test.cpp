@@ -109,6 +109,63 @@ TEST(Homecoming, OneThatStaysAwayForADayOfOpenTimeIsRebuiltOnTheOthers) {
   EXPECT_TRUE(live.ends_whole(kSix, 4));
 }
 
+TEST(Homecoming, NoneIsGivenUpThatWasNotLookedForOrWhileFewerThanNAreLeft) {
+  UnaidedPool live({.disks = 7});
+  live.memory.disk(0).unplug();
+  live.memory.disk(1).unplug();
+  live.wait(48h);
+  EXPECT_EQ(live.status().members.size(), 7);
+  EXPECT_EQ(live.status().members.at(0).spared_in, std::nullopt);
+  live.memory.crash(live.pool);
+
+  live.memory.disk(1).plug();
+  OpenOptions options;
+  options.unaided = true;
+  std::vector<std::string> named = live.memory.locations();
+  named.erase(named.begin());
+  live.pool = must(Pool::open(named, options, live.memory.environment()));
+  live.wait(48h);
+  EXPECT_TRUE(live.status().members.at(0).left_out);
+  live.memory.disk(0).plug();
+  RepairOptions repair;
+  repair.onto = {"/disk0"};
+  ASSERT_OK(live.pool->repair(repair));
+  EXPECT_TRUE(live.ends_whole({0, 1, 2, 3, 4, 5, 6}, 5));
+}
+
+TEST(Homecoming, ARestoredBackupCountsForNothingUntilItsAuditHasEnded) {
+  LivePool live({}, 20);
+  const std::shared_ptr<MemoryDisk> backup = live.memory.disk(0).clone("/backup");
+  for (int round = 0; round < 3; ++round) {
+    live.blobs.add(*live.pool, 5);
+    ASSERT_OK(live.pool->checkpoint());
+  }
+  live.memory.disk(0).wipe();
+  RepairOptions options;
+  options.look_in = {live.memory.add_disk(backup).location()};
+  options.progress = [&, calls = 0](Progress) mutable {
+    EXPECT_EQ(live.status().tolerates, 1);
+    return ++calls < 2;
+  };
+  EXPECT_TRUE(failed_with(live.pool->repair(options), std::errc::operation_canceled));
+  live.memory.crash(live.pool);
+  EXPECT_EQ(must(live.memory.open(Mode::inspect)->status()).tolerates, 1);
+  live.pool = live.memory.open();
+  ASSERT_OK(live.pool->repair({}));
+  EXPECT_TRUE(live.ends_whole({6, 1, 2, 3, 4, 5}, 4));
+}
+
+TEST(Homecoming, AReplacementWaivesTheQuorumOnlyUntilMostAreBack) {
+  LivePool live({.code = {CodeKind::mirror, 3, 1, 1}}, 5);
+  for (const std::size_t index : {1U, 2U}) live.memory.disk(index).wipe();
+  RepairOptions options;
+  options.onto = {"/disk1"};
+  ASSERT_OK(live.pool->repair(options));
+  EXPECT_TRUE(live.status().writable);
+  live.memory.disk(1).wipe();
+  EXPECT_FALSE(live.status().writable);
+}
+
 TEST(Homecoming, APoolThatCannotBeHelpedLeavesItsDisksAlone) {
   UnaidedPool live;
   live.memory.disk(0).unplug();

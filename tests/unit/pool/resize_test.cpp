@@ -69,6 +69,46 @@ TEST(Resize, OnlyTheBadBlocksOfAFailingMemberAreDecoded) {
   EXPECT_EQ(must(live.pool->scrub()).errors_found, 0);
 }
 
+TEST(Resize, MovingASoundFragmentOfAHopelessStripeDoesNotHideItsLoss) {
+  LivePool live;
+  for (const unsigned node : {0U, 1U, 2U}) {
+    const auto [disk, name] = find_fragment(live.memory, 3, node);
+    for (std::uint64_t at = kBlockSize; at < disk->contents(name).size(); at += kBlockSize)
+      disk->flip_bit(name, at);
+  }
+  ASSERT_OK(live.pool->scrub());
+  const std::vector<Location> lost = must(live.pool->lost_runs({}, 10));
+  ASSERT_FALSE(lost.empty());
+  ASSERT_OK(live.pool->add({live.memory.add_disk().location()}));
+  ASSERT_OK(live.pool->remove({find_fragment(live.memory, 3, 5).first->location()}));
+  EXPECT_EQ(must(live.pool->lost_runs({}, 10)), lost);
+  EXPECT_EQ(live.status().state, PoolState::damaged);
+}
+
+TEST(Resize, AMemberThatIsBeingReplacedAndTurnsUpCountsForReading) {
+  LivePool live({.disks = 7});
+  live.memory.disk(0).unplug();
+  RepairOptions options{stopping_half_way(), {}, /*spare=*/true, {}};
+  EXPECT_FALSE(live.pool->repair(options));
+  live.memory.crash(live.pool);
+  live.memory.disk(0).plug();
+  live.pool = live.memory.open(Mode::read_only, {0, 3, 4, 5, 6});
+  EXPECT_EQ(live.status().state, PoolState::degraded);
+  EXPECT_EQ(live.status().retired_paths, std::vector<std::string>{"/disk0"});
+  EXPECT_TRUE(live.blobs.are_in(*live.pool));
+  EXPECT_EQ(must(live.memory.open(Mode::inspect, {3, 4, 5, 6})->status()).state, PoolState::unavailable);
+}
+
+TEST(Resize, ARefusedRequestLeavesTheRunningJobAlone) {
+  LivePool live({.disks = 7});
+  JobOptions options;
+  options.progress = [&](Progress) {
+    EXPECT_TRUE(failed_with(live.pool->add({"/nowhere"}), std::errc::invalid_argument));
+    return true;
+  };
+  ASSERT_OK(live.pool->remove({"/disk0"}, options));
+}
+
 TEST(Resize, AnAbsentMemberIsRemovedByItsId) {
   LivePool live({.disks = 7});
   const std::string id = fmt::format("{:08X}", live.status().members.at(6).id.value);

@@ -154,7 +154,9 @@ TEST(JobReport, SaysWhatWasDoneAndOnlyARepairAnswersForADegradedPool) {
   outcome.dry_run = true;
   outcome.code = {codec::CodeKind::mbr, 6, 3, 5};
   outcome.after.damaged_files = {"/lost"};
-  expect_in(job_text(outcome), {"Would recode the pool to mbr (6,3,5). Nothing was changed.", "  /lost\n"});
+  expect_in(job_text(outcome),
+            {"Would recode the pool to mbr (6,3,5), which survives the loss of 3. Nothing was changed.",
+             "  /lost\n"});
   EXPECT_EQ(outcome.exit_code(), ExitCode::failed);
 }
 
