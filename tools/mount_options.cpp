@@ -36,7 +36,8 @@ constexpr auto kFlagOptions = std::to_array<FlagOption>({
     {"dirsync", &MountFlags::synchronous_names, true},
 });
 
-// Meant for mount(8), or true of rcfs in any case.
+// Meant for mount(8), or true of rcfs in any case. The exception is `nodiratime`: where reading stamps access
+// times at all, listing does too.
 constexpr auto kOptionsWithoutEffect =
     std::to_array<std::string_view>({"",           "defaults",   "auto",       "noauto",
                                      "nofail",     "_netdev",    "user",       "users",

@@ -117,9 +117,7 @@ void on_write(fuse_req_t request, fuse_ino_t inode, const char* bytes, std::size
   const InodeId id(inode);
   const bool cached = file->writepage != 0;
   ++context.writes_begun;
-  Status written = context.tree.write(id, to_offset(offset), as_bytes({bytes, size}));
-  // No FSYNC follows a direct write that is asynchronous. O_SYNC includes this bit.
-  if (written && !cached && (file->flags & O_DSYNC) != 0) written = context.tree.sync();
+  const Status written = context.tree.write(id, to_offset(offset), as_bytes({bytes, size}));
   ++context.writes_ended;
   if (written) {
     ::fuse_reply_write(request, size);

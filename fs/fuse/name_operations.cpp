@@ -146,13 +146,26 @@ class Listing {
   std::vector<InodeId> held_;
 };
 
+// Whether each cookie up to `last` still has its entry.
+bool has_every_cookie(Tree& tree, InodeId directory, DirectoryCookie last) {
+  DirectoryCookie reached(0);
+  const Status listed = tree.readdir(directory, reached, [&](const DirectoryEntry& entry) {
+    if (reached == last || entry.next != reached.next()) return false;
+    reached = entry.next;
+    return true;
+  });
+  return listed && reached == last;
+}
+
 // The kernel looks whether its cached listing is current only if that is complete when a reader starts. If an
 // earlier reader completes it afterwards, this one would go on in a listing from before it opened the
 // directory. And it searches the cache from the start for each batch that an NFS server asks for, so a long
-// one is not kept.
-bool spoils_cache(off_t from, const Listing& listing) {
-  constexpr off_t kLongestCached = 16'384;
-  return from == 0 || (listing.empty() && from > kLongestCached);
+// one is not kept. Nor is one with a vacant cookie, from which a reader may yet go on: if the kernel searches
+// for that in vain, and the listing happens to fill its last page, it reports the directory's end.
+bool spoils_cache(Tree& tree, InodeId directory, DirectoryCookie from, const Listing& listing) {
+  constexpr DirectoryCookie kLongestCached(16'384);
+  if (from.value == 0) return true;
+  return listing.empty() && (from > kLongestCached || !has_every_cookie(tree, directory, from));
 }
 
 template <auto list>
@@ -160,10 +173,12 @@ void on_readdir(fuse_req_t request, fuse_ino_t directory, std::size_t size, off_
                 fuse_file_info* /*file*/) {
   Context& context = context_of(request);
   Listing listing(request, size);
+  const InodeId id(directory);
+  const DirectoryCookie cookie(static_cast<std::uint64_t>(from));
   const Status listed =
-      (context.tree.*list)(InodeId(directory), DirectoryCookie(static_cast<std::uint64_t>(from)),
-                           [&](const auto&... entry) { return listing.add(entry...); });
-  if (context.caches_listings && spoils_cache(from, listing)) context.cache.drop_listing(InodeId(directory));
+      (context.tree.*list)(id, cookie, [&](const auto&... entry) { return listing.add(entry...); });
+  if (context.caches_listings && spoils_cache(context.tree, id, cookie, listing))
+    context.cache.drop_listing(id);
   listing.reply(listed);
 }
 

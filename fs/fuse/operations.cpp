@@ -20,8 +20,7 @@ Caller caller_of(fuse_req_t request) {
 }
 
 Status settle_names(fuse_req_t request, Status changed) {
-  const MountFlags& flags = context_of(request).flags;
-  if (changed && (flags.synchronous || flags.synchronous_names)) return tree_of(request).sync();
+  if (changed && syncs_names(context_of(request))) return tree_of(request).sync();
   return changed;
 }
 
@@ -39,7 +38,7 @@ Result<Attributes> settle_names(fuse_req_t request, Result<Attributes> made) {
 double attribute_seconds(fuse_req_t request, const Attributes& attributes) {
   const Context& context = context_of(request);
   const bool passing = attributes.blocks == 0 && context.writers.may_be_closed(attributes.id);
-  return passing || context.cache.bars_writes() ? 0 : kCacheSeconds;
+  return passing || context.cache.bars_writes() || syncs_names(context) ? 0 : kCacheSeconds;
 }
 
 struct stat to_stat(fuse_req_t request, const Attributes& attributes) {
@@ -66,7 +65,7 @@ fuse_entry_param to_entry(fuse_req_t request, const Attributes& attributes) {
           .generation = 0,
           .attr = to_stat(request, attributes),
           .attr_timeout = seconds,
-          .entry_timeout = kCacheSeconds};
+          .entry_timeout = syncs_names(context_of(request)) ? 0 : kCacheSeconds};
 }
 
 void reply_error(fuse_req_t request, const Error& error) {

@@ -45,7 +45,12 @@ inline Tree& tree_of(fuse_req_t request) { return context_of(request).tree; }
 double attribute_seconds(fuse_req_t request, const Attributes& attributes);
 Caller caller_of(fuse_req_t request);
 
-// Passes on the outcome of a change to a directory: on a mount with `dirsync`, once that is durable.
+// Whether a change to a directory waits to be durable. If only that fails, the kernel takes the change for
+// undone while the tree has it. So on such a mount the kernel may keep no names, listings or attributes.
+inline bool syncs_names(const Context& context) {
+  return context.flags.synchronous || context.flags.synchronous_names;
+}
+// Passes on the outcome of a change to a directory: with `syncs_names`, once that is durable.
 Status settle_names(fuse_req_t request, Status changed);
 // Gives up the tree's lookup if that fails.
 Result<Attributes> settle_names(fuse_req_t request, Result<Attributes> made);

@@ -21,11 +21,13 @@ constexpr unsigned kBackgroundRequests = 64;
 
 void on_init(void* user_data, fuse_conn_info* connection) {
   // Left out on purpose: ATOMIC_O_TRUNC and HANDLE_KILLPRIV, so that the kernel clears setuid bits in every
-  // case, and AUTO_INVAL_DATA, since nobody else changes a file.
-  constexpr unsigned kWanted =
-      FUSE_CAP_ASYNC_READ | FUSE_CAP_ASYNC_DIO | FUSE_CAP_WRITEBACK_CACHE | FUSE_CAP_EXPLICIT_INVAL_DATA |
-      FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_READDIRPLUS | FUSE_CAP_READDIRPLUS_AUTO |
-      FUSE_CAP_POSIX_ACL | FUSE_CAP_DONT_MASK | FUSE_CAP_EXPORT_SUPPORT | FUSE_CAP_IOCTL_DIR;
+  // case, and AUTO_INVAL_DATA, since nobody else changes a file. And ASYNC_DIO: a direct read ends at the
+  // tree's size, which lags behind cached writes, and only one that waits is completed by the kernel. Zeros
+  // up to the kernel's size will not do, since they could stand for bytes appended after the read began.
+  constexpr unsigned kWanted = FUSE_CAP_ASYNC_READ | FUSE_CAP_WRITEBACK_CACHE | FUSE_CAP_EXPLICIT_INVAL_DATA |
+                               FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_READDIRPLUS |
+                               FUSE_CAP_READDIRPLUS_AUTO | FUSE_CAP_POSIX_ACL | FUSE_CAP_DONT_MASK |
+                               FUSE_CAP_EXPORT_SUPPORT | FUSE_CAP_IOCTL_DIR;
   connection->want = kWanted & connection->capable;
   connection->max_write = std::min(connection->max_write, kLargestWrite);
   connection->max_background = kBackgroundRequests;
@@ -34,8 +36,8 @@ void on_init(void* user_data, fuse_conn_info* connection) {
   const bool stamps = context.tree.access_times() != AccessTimes::never;
   if (stamps) connection->want &= ~unsigned{FUSE_CAP_CACHE_SYMLINKS};
   // For allow_root, libfuse turns other users away when they open.
-  context.caches_listings =
-      (connection->capable & FUSE_CAP_NO_OPENDIR_SUPPORT) != 0 && !stamps && !context.flags.allow_root;
+  context.caches_listings = (connection->capable & FUSE_CAP_NO_OPENDIR_SUPPORT) != 0 && !stamps &&
+                            !context.flags.allow_root && !syncs_names(context);
 }
 
 __attribute__((format(printf, 2, 0))) void log_from_libfuse(fuse_log_level level, const char* format,

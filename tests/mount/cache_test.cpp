@@ -7,6 +7,7 @@
 #include <array>
 #include <csignal>
 #include <future>
+#include <span>
 
 #include "rcfs/base/types.h"
 #include "rcfs/tests/mount/test_pool.h"
@@ -18,11 +19,11 @@ namespace {
 namespace fs = std::filesystem;
 
 // Yields the result of its completion.
-std::int64_t submit_write(const FileDescriptor& file, std::string_view bytes) {
+std::int64_t submit(std::uint16_t command, const FileDescriptor& file, std::span<char> bytes) {
   aio_context_t context = 0;
   checked(::syscall(SYS_io_setup, 1, &context), "io_setup");
   iocb request{};
-  request.aio_lio_opcode = IOCB_CMD_PWRITE;
+  request.aio_lio_opcode = command;
   request.aio_fildes = static_cast<std::uint32_t>(file.get());
   request.aio_buf = reinterpret_cast<std::uintptr_t>(bytes.data());
   request.aio_nbytes = bytes.size();
@@ -48,11 +49,23 @@ class Cache : public ::testing::Test {
 TEST_F(Cache, AnAsynchronousSynchronizedWriteIsDurableOnceItCompletes) {
   write_file(path, std::string(kBlockSize, 'o'));
   sync_file(path);
-  const std::string block(kBlockSize, 'n');
-  ASSERT_EQ(submit_write(open_file(path, O_WRONLY | O_DIRECT | O_DSYNC), block), block.size());
+  std::string block(kBlockSize, 'n');
+  ASSERT_EQ(submit(IOCB_CMD_PWRITE, open_file(path, O_WRONLY | O_DIRECT | O_DSYNC), block), block.size());
   pool.signal_daemon(SIGKILL);
   pool.mount();
   EXPECT_TRUE(read_file(path) == block);
+}
+
+TEST_F(Cache, AnAsynchronousDirectReadSeesTheHoleBelowACachedWriteAndStopsAtTheEnd) {
+  const FileDescriptor writer = open_file(path, O_WRONLY | O_CREAT);
+  const FileDescriptor reader = open_file(path, O_RDONLY | O_DIRECT);
+  write_at(writer, "cached", kMiB);
+  std::string bytes(64 * kKiB, '?');
+  ASSERT_EQ(submit(IOCB_CMD_PREAD, reader, bytes), bytes.size());
+  EXPECT_EQ(bytes.find_first_not_of('\0'), std::string::npos);
+  bytes.resize(2 * kMiB);
+  ASSERT_EQ(submit(IOCB_CMD_PREAD, reader, bytes), kMiB + 6);
+  EXPECT_EQ(bytes.substr(kMiB, 6), "cached");
 }
 
 TEST_F(Cache, CloseReportsADaemonThatDied) {

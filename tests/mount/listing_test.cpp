@@ -62,6 +62,22 @@ TEST_F(Listings, AnEarlierReaderThatEndsLaterPassesOnNothingStale) {
   EXPECT_EQ(entries.count("renamed"), 1U);
 }
 
+// With the dots, 126 entries of 32 bytes fill a page of the kernel's cache exactly.
+TEST_F(Listings, AReaderGoesOnFromADeletedEntryAfterAnotherHasListedWhatIsLeft) {
+  constexpr std::size_t kLeft = 126;
+  make_files(kLeft);
+  read_rest(open());
+  const FileDescriptor reader = open();
+  Entries seen;
+  ASSERT_TRUE(read_batch(reader, seen));
+  for (const auto& [name, inode] : seen) {
+    if (!name.starts_with('.')) fs::remove(pool / name);
+  }
+  make_files(static_cast<int>(seen.size()) - 2, "new");
+  ASSERT_EQ(read_rest(open()).size(), kLeft + 2);
+  EXPECT_EQ(read_rest(reader).size(), kLeft);
+}
+
 TEST_F(Listings, AMovedDirectoryListsItsNewParent) {
   for (const char* path : {"a/x", "b/y"}) fs::create_directories(pool / path);
   const auto expect_parent = [&](const Path& path) {

@@ -273,6 +273,56 @@ TEST_F(Surroundings, ABackendThatCannotBeWritten) {
   EXPECT_EQ(fingerprint(pool.backends), before);
 }
 
+TEST_F(Surroundings, AChangeOfNamesThatOnlyFailedToSyncIsSeenAndLosesNoLaterWrite) {
+  for (const Path& backend : pool.backends) mount_tmpfs(backend, "size=256m");
+  const auto resize_backends = [&](const auto& size_of) {
+    for (const Path& backend : pool.backends) {
+      const std::string size = fmt::format("size={}", size_of(fs::space(backend)));
+      checked(::mount(nullptr, backend.c_str(), nullptr, MS_REMOUNT, size.c_str()), "mount");
+    }
+  };
+  pool.create_small();
+  for (const char* option : {"dirsync", "sync"}) {
+    SCOPED_TRACE(option);
+    pool.mount(option);
+    const Path top = pool / option;
+    fs::create_directory(top);
+    for (const char* name : {"moved", "replaced", "removed"}) write_file(top / name, "old");
+    FileDescriptor directory = open_file(top, O_RDONLY);
+    ASSERT_EQ(std::distance(fs::directory_iterator(top), {}), 3);
+    ASSERT_FALSE(fs::exists(top / "made"));
+
+    resize_backends([](const fs::space_info& space) { return space.capacity - space.free; });
+    // Until what the backends had allocated is used up.
+    ASSERT_TRUE(eventually([&] {
+      const std::string filler(3000, 'f');
+      return ::setxattr(pool.mountpoint().c_str(), "user.filler", filler.data(), filler.size(), 0) != 0 ||
+             ::fsync(directory.get()) != 0;
+    }));
+    EXPECT_EQ(errno_of(::rename((top / "moved").c_str(), (top / "replaced").c_str())), ENOSPC);
+    EXPECT_EQ(errno_of(::unlink((top / "removed").c_str())), ENOSPC);
+    EXPECT_EQ(errno_of(::mkdir((top / "made").c_str(), 0755)), ENOSPC);
+    resize_backends([](const fs::space_info&) { return 256 * kMiB; });
+    ASSERT_TRUE(eventually([&] { return ::fsync(directory.get()) == 0; }));
+
+    const auto view = [&] {
+      std::string text = fmt::format("{} links:", fs::hard_link_count(top));
+      for (const fs::directory_entry& entry : fs::directory_iterator(top))
+        text += " " + entry.path().filename().string();
+      for (const char* name : {"moved", "made"}) text += fs::exists(top / name) ? " present" : " absent";
+      return text;
+    };
+    for (const char* name : {"replaced", "removed"}) write_file(top / name, "new");
+    const std::string shown = view();
+    EXPECT_FALSE(fs::exists(top / "moved"));
+    directory = {};
+    pool.remount();
+    EXPECT_EQ(view(), shown);
+    for (const char* name : {"replaced", "removed"}) EXPECT_EQ(read_file(top / name), "new");
+    pool.unmount();
+  }
+}
+
 TEST_F(Surroundings, BackendsOnTmpfsAndAReplacementThatIsTooSmall) {
   for (const Path& backend : pool.backends) mount_tmpfs(backend, "size=256m");
   pool.create();
