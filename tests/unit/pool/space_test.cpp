@@ -1,6 +1,8 @@
 #include <bitset>
 
 #include "blob_store.h"
+#include "rcfs/fs/pool/pool_core.h"
+#include "rcfs/fs/pool/recovery.h"
 #include "rcfs/fs/pool/sizing.h"
 
 namespace rcfs::test {
@@ -46,6 +48,25 @@ TEST(Space, AStripeIsFreedOnlyByACheckpointAndNotUnderAReader) {
   run.reset();
   ASSERT_OK(pool->maintain());
   EXPECT_EQ(data_stripes(memory), 0);
+}
+
+// A job's threads retire copies at any moment, also between a commit's cut and its checkpoint.
+TEST(Space, AnOldCopyOutlastsTheCheckpointThatWasUnderWayWhenItWasGivenUp) {
+  LivePool live({}, 10);
+  ASSERT_OK(live.pool->close());
+  live.pool.reset();
+  const std::unique_ptr<PoolCore> core =
+      must(recover_pool(live.memory.locations(), {}, live.memory.environment()));
+  Reclaimer& reclaimer = core->reclaimer;
+  reclaimer.retire(must(core->ledger.find(StripeId(1))).value());
+  reclaimer.cover_retired();
+  reclaimer.release_covered();
+  EXPECT_FALSE(reclaimer.collect_data());
+  ++core->transactions;
+  ASSERT_OK(core->committer.commit(Committer::Depth::frame));
+  EXPECT_FALSE(reclaimer.collect_data());
+  ASSERT_OK(core->committer.commit(Committer::Depth::checkpoint));
+  EXPECT_TRUE(reclaimer.collect_data());
 }
 
 TEST(Space, WhatACrashLeftOverIsRemoved) {
