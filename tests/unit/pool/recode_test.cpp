@@ -50,7 +50,8 @@ TEST(Recode, AnyCodeBecomesAnyOther) {
     live.pool = live.memory.open();
     const auto fragments = objects_of_kind(live.memory.disk(0), ObjectKind::data);
     EXPECT_EQ(must(live.pool->scrub()).errors_found, 0);
-    EXPECT_EQ(objects_of_kind(live.memory.disk(0), ObjectKind::data), fragments) << "old ones were left behind";
+    EXPECT_EQ(objects_of_kind(live.memory.disk(0), ObjectKind::data), fragments)
+        << "old ones were left behind";
   }
 }
 
