@@ -126,7 +126,8 @@ void Timeline::heal_unaided() {
   const bool stays_open = mount_ != nullptr;
   if (!stays_open) mount(/*unaided=*/true);
   // One member named alone leads only to where the others were last seen, and they may have changed places.
-  while (!stays_open && mount_->arguments.size() == 1 && count_away(status()) > 0) {
+  for (int tries = 0; tries < 16 && !stays_open && mount_->arguments.size() == 1 && count_away(status()) > 0;
+       ++tries) {
     kill();
     mount(/*unaided=*/true);
   }
