@@ -225,7 +225,7 @@ Result<Buffer> StripeReader::whole_payload(std::uint64_t size) {
   }
   if (!lost_runs_.empty()) return loss();
 
-  const Buffer payload = Buffer::zeroed(size);
+  Buffer payload = Buffer::zeroed(size);
   for (const Piece& piece : pieces)
     std::ranges::copy(piece.bytes.bytes(), payload.data() + starts.at(piece.symbol));
   return payload;
