@@ -13,7 +13,7 @@ namespace fs = std::filesystem;
 
 TEST(PhysicalDisk, PartitionsAndVolumesLeadToTheirDisk) {
   const ScratchDirectory scratch;
-  const fs::path sys = scratch.path();
+  const fs::path& sys = scratch.path();
   for (const char* partition : {"sda/sda1", "sda/sda2", "sdb/sdb1"}) {
     fs::create_directories(sys / partition);
     std::ofstream(sys / partition / "partition") << "1\n";

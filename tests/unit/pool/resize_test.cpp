@@ -121,6 +121,7 @@ TEST(Resize, ARequestThatCannotBeMetChangesNothing) {
   LivePool live({.disk_size = 8 * kMiB}, 200);
   const auto names_of_all = [&] {
     std::vector<std::vector<ObjectName>> names;
+    names.reserve(6);
     for (std::size_t i = 0; i < 6; ++i)
       names.push_back(objects_of_kind(live.memory.disk(i), ObjectKind::data));
     return names;
