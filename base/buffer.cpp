@@ -90,7 +90,7 @@ Buffer Buffer::zeroed(std::size_t size) {
 
 Buffer Buffer::copy_of(Bytes bytes) {
   Buffer buffer = allocate(bytes.size());
-  std::ranges::copy(bytes, buffer.data());
+  copy_bytes(bytes, buffer.data());
   return buffer;
 }
 

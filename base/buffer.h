@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstring>
 #include <memory>
 #include <span>
 #include <string_view>
@@ -13,6 +14,12 @@ using MutableBytes = std::span<std::byte>;
 inline Bytes as_bytes(std::string_view text) { return std::as_bytes(std::span(text)); }
 inline std::string_view as_text(Bytes bytes) {
   return {reinterpret_cast<const char*>(bytes.data()), bytes.size()};
+}
+
+// Yields the end of the copy. For constant bytes, g++ 12's std::ranges::copy moves one at a time.
+inline std::byte* copy_bytes(Bytes from, std::byte* to) {
+  if (!from.empty()) std::memcpy(to, from.data(), from.size());
+  return to + from.size();
 }
 
 // A view of block-aligned memory that keeps it alive. Copies and slices share the bytes, so an I/O that was

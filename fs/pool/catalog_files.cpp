@@ -107,13 +107,13 @@ Result<std::size_t> CatalogFiles::read(const File& file, std::uint64_t offset, M
   const std::size_t length = std::min(into.size(), subtract_or_zero(size, offset));
   if (length == 0) return 0;
   if (stripe == nullptr) {
-    std::ranges::copy(as_bytes(file.contents_).subspan(offset, length), into.data());
+    copy_bytes(as_bytes(file.contents_).subspan(offset, length), into.data());
     return length;
   }
   lock.unlock();
   std::byte* next = into.data();
   const std::vector<Buffer> parts = RCFS_TRY(store_.read(*stripe, PayloadOffset(offset), length));
-  for (const Buffer& part : parts) next = std::ranges::copy(part.bytes(), next).out;
+  for (const Buffer& part : parts) next = copy_bytes(part.bytes(), next);
   return length;
 }
 

@@ -29,7 +29,7 @@ EncodedFrame encode_frame(const FrameLink& link, const Changes& changes, const P
   FrameHeader header{.link = link, .body_size = records.size() + payload.bytes.size()};
   const Buffer bytes = Buffer::allocate(header.frame_size());
   const MutableBytes body = bytes.bytes().subspan(kHeaderSize, header.body_size);
-  std::ranges::copy(payload.bytes.bytes(), std::ranges::copy(as_bytes(records), body.data()).out);
+  copy_bytes(payload.bytes.bytes(), copy_bytes(as_bytes(records), body.data()));
   std::ranges::fill(bytes.bytes().subspan(kHeaderSize + header.body_size), std::byte{0});
   header.body_hash = hash_bytes(body);
 
@@ -41,7 +41,7 @@ EncodedFrame encode_frame(const FrameLink& link, const Changes& changes, const P
       .word(header.body_hash);
   const std::string hashed = fields.take();
   header.own_hash = hash_bytes(as_bytes(hashed), link.seed);
-  std::ranges::copy(as_bytes(hashed + WireWriter().word(header.own_hash).take()), bytes.data());
+  copy_bytes(as_bytes(hashed + WireWriter().word(header.own_hash).take()), bytes.data());
   return {header, bytes};
 }
 

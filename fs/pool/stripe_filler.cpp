@@ -45,7 +45,7 @@ void StripeFiller::recode(const Coding& full) {
   most_sealed_ = most_in_flight(full);
   if (open_memory_.empty()) return;
   const Buffer larger = Buffer::allocate(capacity_);
-  std::ranges::copy(open_memory_.bytes().first(open_length_), larger.data());
+  copy_bytes(open_memory_.bytes().first(open_length_), larger.data());
   open_memory_ = larger;
 }
 
@@ -68,7 +68,7 @@ std::vector<Location> StripeFiller::append(Bytes bytes, bool aligned) {
   while (!bytes.empty()) {
     if (open_memory_.empty()) open_memory_ = Buffer::allocate(capacity_);
     const std::uint64_t length = std::min(bytes.size(), capacity_ - open_length_);
-    std::ranges::copy(bytes.first(length), open_memory_.data() + open_length_);
+    copy_bytes(bytes.first(length), open_memory_.data() + open_length_);
     runs.push_back({open_id_, PayloadOffset(open_length_), length});
     open_length_ += length;
     bytes = bytes.subspan(length);

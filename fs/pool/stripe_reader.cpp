@@ -150,7 +150,7 @@ bool StripeReader::read_as_stored(const Piece& piece) {
     if (!fetcher_.usable()[piece.symbol.node]) continue;
     std::vector<Piece> copy = windows_of({&piece.symbol, 1}, piece.offset, piece.bytes.size());
     if (fetcher_.fetch(pointers_to(copy)).empty()) {
-      std::ranges::copy(copy.front().bytes.bytes(), piece.bytes.data());
+      copy_bytes(copy.front().bytes.bytes(), piece.bytes.data());
       return true;
     }
   } while (fetcher_.try_harder());
@@ -226,8 +226,7 @@ Result<Buffer> StripeReader::whole_payload(std::uint64_t size) {
   if (!lost_runs_.empty()) return loss();
 
   Buffer payload = Buffer::zeroed(size);
-  for (const Piece& piece : pieces)
-    std::ranges::copy(piece.bytes.bytes(), payload.data() + starts.at(piece.symbol));
+  for (const Piece& piece : pieces) copy_bytes(piece.bytes.bytes(), payload.data() + starts.at(piece.symbol));
   return payload;
 }
 

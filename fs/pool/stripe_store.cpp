@@ -89,7 +89,7 @@ Result<StripeRecord> StripeStore::write_mirrored(Bytes bytes) {
   const Coding coding =
       catalog_coding(members_.wanted_losses(), attendance.total - attendance.leaving, bytes.size());
   const Buffer payload = Buffer::zeroed(coding.capacity());
-  std::ranges::copy(bytes, payload.data());
+  copy_bytes(bytes, payload.data());
   return write(StripeId{}, coding, payload, bytes.size(), place(StripeId{}, coding));
 }
 

@@ -77,7 +77,7 @@ std::optional<Buffer> try_read(Pool& pool, const PinnedRun& pinned, Location par
   if (pieces->size() == 1) return pieces->front();
   Buffer whole = Buffer::allocate(part.length);
   std::byte* next = whole.data();
-  for (const Buffer& piece : *pieces) next = std::ranges::copy(piece.bytes(), next).out;
+  for (const Buffer& piece : *pieces) next = copy_bytes(piece.bytes(), next);
   return whole;
 }
 
