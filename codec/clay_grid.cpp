@@ -20,12 +20,15 @@ ClayGrid::ClayGrid(const CodeSpec& spec)
   }
   dimension_ = static_cast<unsigned>(data_nodes.size());
 
-  // The Cauchy code, parity p = the sum over data nodes j of p / (p + j) * U_j, is the code whose node i
-  // holds scales_[i] * f(i) for a polynomial f of degree below the dimension. So decoding is interpolation.
+  // The Cauchy code, parity p = the sum over data nodes j of p (k + j) / (k (p + j)) * U_j, is the code whose
+  // node i holds scales_[i] * f(i) for a polynomial f of degree below the dimension. So decoding is
+  // interpolation.
+  const auto k = static_cast<Element>(spec.k);
   for (unsigned node = 0; node < nodes(); ++node) {
     const auto point = static_cast<Element>(node);
     const bool parity = node >= spec.k && !is_zero(node);
-    scales_.push_back(divide(parity ? point : 1, product_of_differences(point, data_nodes)));
+    const Element factor = parity ? point : divide(k, k ^ point);
+    scales_.push_back(divide(factor, product_of_differences(point, data_nodes)));
   }
 }
 

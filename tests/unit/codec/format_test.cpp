@@ -23,6 +23,10 @@ Byte reference_power(unsigned base, unsigned exponent) {
   return power;
 }
 
+Byte reference_divide(unsigned dividend, unsigned divisor) {
+  return reference_multiply(static_cast<Byte>(dividend), reference_power(divisor, 254));
+}
+
 // U of every node in a plane, the all-zero ones included.
 std::vector<Byte> uncoupled_plane(const EncodedStripe& stripe, unsigned plane) {
   const CodeSpec& spec = stripe.code().spec();
@@ -52,9 +56,9 @@ TEST(Format, EveryClayPlaneIsACauchyCodeword) {
       for (unsigned p = spec.k; p < spec.n; ++p) {
         Byte sum = 0;
         for (unsigned j = 0; j < u.size(); ++j) {
-          if (j < spec.k || j >= spec.n) sum ^= reference_multiply(u[j], reference_power(p ^ j, 254));
+          if (j < spec.k || j >= spec.n) sum ^= reference_multiply(u[j], reference_divide(spec.k ^ j, p ^ j));
         }
-        ASSERT_EQ(u[p], reference_multiply(sum, static_cast<Byte>(p))) << spec << ", plane " << plane;
+        ASSERT_EQ(u[p], reference_multiply(sum, reference_divide(p, spec.k))) << spec << ", plane " << plane;
       }
     }
   }
@@ -127,11 +131,11 @@ TEST(Format, NoMbrNodeHoldsOverTwoSymbolsMoreThanAnEvenShare) {
 
 TEST(Format, EveryKernelWritesThePinnedBytes) {
   const std::vector<std::pair<CodeSpec, std::uint64_t>> pinned = {
-      {{msr, 6, 4, 5}, 0xacb857835800c788},    {{msr, 7, 3, 5}, 0xda080f59840d4601},
-      {{msr, 14, 10, 13}, 0xd78b5d84ef153d22}, {{mbr, 6, 4, 5}, 0xc29f3ff6da3cefc7},
+      {{msr, 6, 4, 5}, 0x83d5adfcc0ce3f12},    {{msr, 7, 3, 5}, 0x7bf70f6ed7e538f8},
+      {{msr, 14, 10, 13}, 0x795d8771978567b3}, {{mbr, 6, 4, 5}, 0xc29f3ff6da3cefc7},
       {{mbr, 9, 3, 5}, 0xa40eb2aa1f652203},    {{mbr, 14, 10, 13}, 0x7620b4f8f77f56da},
-      {{mbr, 32, 12, 27}, 0x30e0e25700ba257d}, {{rs, 6, 4, 4}, 0xe381593fcf896e60},
-      {{rs, 14, 10, 10}, 0x2ff15c0a677c66a8},  {{mirror, 3, 1, 1}, 0x077f237a34cd71bd},
+      {{mbr, 32, 12, 27}, 0x30e0e25700ba257d}, {{rs, 6, 4, 4}, 0x66c77b861f01d476},
+      {{rs, 14, 10, 10}, 0x28042a774dbc0e7b},  {{mirror, 3, 1, 1}, 0x077f237a34cd71bd},
   };
   for (const Kernel kernel : supported_kernels()) {
     for (const auto& [spec, checksum] : pinned) {
