@@ -1,4 +1,4 @@
-// The one operation that a kernel implements. Plain pointers only: the GFNI kernels are compiled with wider
+// The one operation that a kernel implements. Plain pointers only: the x86 kernels are compiled with wider
 // instruction sets, and must not instantiate library code that the linker could pick for everyone.
 #pragma once
 
@@ -27,6 +27,7 @@ struct DotProduct {
 using DotProductFunction = void (*)(const DotProduct&);
 
 void dot_product_isal(const DotProduct& job);
+void dot_product_avx2(const DotProduct& job);
 void dot_product_gfni_avx2(const DotProduct& job);
 void dot_product_gfni_avx512(const DotProduct& job);
 

@@ -14,9 +14,10 @@ namespace {
 constexpr std::size_t kAlignment = 64;
 
 // The whole program runs on one tile of every symbol before it moves on. Long runs from memory gain more than
-// keeping every operand in the first-level cache: tiles below a page measured much slower, and above this no
-// faster. A tile shrinks only where the scratch would be too large.
-constexpr std::size_t kTile = 16 * kKiB;
+// keeping every operand in the first-level cache: tiles below a page measured much slower, and above these no
+// faster. `avx2` leaves prefetching to the hardware, which is slow to start on each run. A tile shrinks only
+// where the scratch would be too large.
+constexpr std::size_t longest_tile(Kernel kernel) { return (kernel == Kernel::avx2 ? 64 : 16) * kKiB; }
 constexpr std::size_t kMostScratch = 8 * kMiB;
 
 // Outputs this large would only push each other out of cache, so they are streamed past it.
@@ -28,9 +29,9 @@ struct Workspace {
   std::vector<std::byte*> targets;
 };
 
-std::size_t tile_for(const Program& program, std::size_t length) {
+std::size_t tile_for(const Program& program, std::size_t length, Kernel kernel) {
   const std::size_t affordable = kMostScratch / std::max<std::size_t>(program.scratch_slots, 1);
-  return std::clamp(std::bit_floor(std::min(affordable, length)), kDotProductUnit, kTile);
+  return std::clamp(std::bit_floor(std::min(affordable, length)), kDotProductUnit, longest_tile(kernel));
 }
 
 template <typename Pointer>
@@ -43,21 +44,22 @@ bool all_aligned(std::span<const Pointer> pointers) {
 class Run {
  public:
   Run(const Program& program, std::span<const std::byte* const> inputs, std::span<std::byte* const> outputs,
-      std::size_t length, Workspace& workspace)
+      std::size_t length, Kernel kernel, Workspace& workspace)
       : program_(program),
         inputs_(inputs),
         outputs_(outputs),
         length_(length),
-        tile_(tile_for(program, length)),
+        tile_(tile_for(program, length, kernel)),
         streaming_(outputs.size() * length >= kSmallestStreamed),
+        dot_product_(dot_product_of(kernel)),
         workspace_(workspace) {
     const std::size_t scratch = program.scratch_slots * tile_;
     if (workspace.scratch.size() < scratch) workspace.scratch = Buffer::allocate(scratch);
   }
 
-  void with(DotProductFunction dot_product) {
+  void all_tiles() {
     for (std::size_t at = 0; at < length_; at += tile_) {
-      for (const Step& step : program_.steps) dot_product(job(step, at));
+      for (const Step& step : program_.steps) dot_product_(job(step, at));
     }
     if (streaming_) finish_streaming();
   }
@@ -96,6 +98,7 @@ class Run {
   std::size_t length_;
   std::size_t tile_;
   bool streaming_;
+  DotProductFunction dot_product_;
   Workspace& workspace_;
 };
 
@@ -111,7 +114,7 @@ void execute(const Plan& plan, std::span<const std::byte* const> inputs, std::sp
   RCFS_CHECK(inputs.size() == plan.inputs().size() && outputs.size() == plan.outputs().size());
   RCFS_CHECK(length % kBlockSize == 0 && all_aligned(inputs) && all_aligned(outputs));
   thread_local Workspace workspace;
-  Run(plan.program(), inputs, outputs, length, workspace).with(dot_product_of(kernel));
+  Run(plan.program(), inputs, outputs, length, kernel, workspace).all_tiles();
 }
 
 }  // namespace rcfs::codec

@@ -13,8 +13,8 @@ namespace rcfs::codec {
 namespace {
 
 struct Supported {
-  std::array<Kernel, 3> kernels{};
-  std::array<DotProductFunction, 3> functions{};  // by kernel
+  std::array<Kernel, 4> kernels{};
+  std::array<DotProductFunction, 4> functions{};  // by kernel
   std::size_t count = 0;
 
   void add(Kernel kernel, DotProductFunction function) {
@@ -35,6 +35,7 @@ const Supported& supported() {
       }
       found.add(Kernel::gfni_avx2, dot_product_gfni_avx2);
     }
+    if (__builtin_cpu_supports("avx2")) found.add(Kernel::avx2, dot_product_avx2);
 #endif
     found.add(Kernel::isal, dot_product_isal);
     return found;
@@ -81,6 +82,8 @@ std::string_view name_of(Kernel kernel) {
       return "gfni-avx512";
     case Kernel::gfni_avx2:
       return "gfni-avx2";
+    case Kernel::avx2:
+      return "avx2";
     case Kernel::isal:
       return "isa-l";
   }

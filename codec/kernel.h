@@ -8,9 +8,9 @@
 
 namespace rcfs::codec {
 
-enum class Kernel { gfni_avx512, gfni_avx2, isal };
+enum class Kernel { gfni_avx512, gfni_avx2, avx2, isal };
 
-// "gfni-avx512", "gfni-avx2" or "isa-l".
+// "gfni-avx512", "gfni-avx2", "avx2" or "isa-l".
 [[nodiscard]] std::string_view name_of(Kernel kernel);
 
 // Those that this build and this CPU can run, fastest first. Never empty.
