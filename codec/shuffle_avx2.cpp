@@ -48,9 +48,11 @@ class Block {
 
   [[gnu::always_inline]] void add(const Term& term) {
     if (term.shape == Term::Shape::leading_one) {
-      term.doubled ? add_to_all<true, true>(term) : add_to_all<true, false>(term);
+      term.doubled ? add_to_all<1, true>(term) : add_to_all<1, false>(term);
     } else if (term.shape == Term::Shape::dense) {
-      term.doubled ? add_to_all<false, true>(term) : add_to_all<false, false>(term);
+      term.doubled ? add_to_all<0, true>(term) : add_to_all<0, false>(term);
+    } else if (term.shape == Term::Shape::all_ones) {
+      term.doubled ? add_to_all<Rows, true>(term) : add_to_all<Rows, false>(term);
     } else {
       add_to_one(term);
     }
@@ -78,28 +80,33 @@ class Block {
 
  private:
   [[gnu::always_inline]] const Vector* vectors_of(const std::byte* source) const {
-    return reinterpret_cast<const Vector*>(source + at_);
+    const std::byte* start = source + at_;
+    asm("" : "+r"(start));  // or the compiler keeps an offset for each vector
+    return reinterpret_cast<const Vector*>(start);
   }
 
-  // Two vectors at a time, whose nibbles fit in the other registers.
-  template <bool LeadingOne, bool Doubled>
+  // The first Ones rows need no multiplication. Two vectors at a time, whose nibbles fit in the other
+  // registers.
+  template <std::size_t Ones, bool Doubled>
   [[gnu::always_inline]] void add_to_all(const Term& term) {
     const Vector* source = vectors_of(term.source);
     const Vector* doubled = Doubled ? vectors_of(term.doubled) : nullptr;
 #pragma GCC unroll 2
     for (std::size_t v = 0; v < kVectors; v += 2) {
-      asm volatile("" : : : "memory");  // the tables do not fit too, so they must be loaded again
+      // The tables of more than one row do not fit too, so they must be loaded again.
+      if (Rows - Ones > 1) asm volatile("" : : : "memory");
       Vector low[2];
       Vector high[2];
 #pragma GCC unroll 2
       for (std::size_t i = 0; i < 2; ++i) {
         const Vector data = Doubled ? source[v + i] ^ twice(doubled[v + i]) : source[v + i];
-        if (LeadingOne) accumulate(sums_[v + i], data);
+#pragma GCC unroll 4
+        for (std::size_t row = 0; row != Ones; ++row) accumulate(sums_[row * kVectors + v + i], data);
         low[i] = low_nibbles(data);
         high[i] = high_nibbles(data);
       }
 #pragma GCC unroll 4
-      for (std::size_t row = LeadingOne ? 1 : 0; row < Rows; ++row) {
+      for (std::size_t row = Ones; row < Rows; ++row) {
         const std::size_t sum = row * kVectors + v;
         accumulate(sums_[sum], look_up(term.products[row].low, low[0]));
         accumulate(sums_[sum + 1], look_up(term.products[row].low, low[1]));

@@ -1,5 +1,5 @@
 // The dot product for AVX2 without GFNI. A multiplication is two table look-ups there, so this finds the
-// coefficients that need none: zeros, a row of ones, and a column that is twice another, as a Clay mate's is.
+// coefficients that need none: zeros, ones, and a column that is twice another, as a Clay mate's is.
 #include <algorithm>
 #include <array>
 #include <bit>
@@ -19,10 +19,11 @@ constexpr std::size_t kWindow = 64;
 // The coefficients of one source, a byte for each row of a pass.
 using Column = std::uint32_t;
 static_assert(sizeof(Column) == kPassRows);
+constexpr Column kOnes = 0x01010101;
 
 Element coefficient(Column column, std::size_t row) { return static_cast<Element>(column >> 8 * row); }
 
-Column twice(Column column) { return (column & 0x7f7f7f7fU) << 1 ^ (column >> 7 & 0x01010101U) * 0x1d; }
+Column twice(Column column) { return (column & 0x7f7f7f7fU) << 1 ^ (column >> 7 & kOnes) * 0x1d; }
 
 const std::array<NibbleProducts, 256>& nibble_products() {
   static const auto tables = [] {
@@ -119,8 +120,13 @@ class RowGroup {
     for (std::size_t row = 0; row < pass_.rows; ++row)
       term.products[row] = products_[coefficient(column, row)];
     term.row = static_cast<std::uint8_t>(std::countr_zero(column) / 8);
-    term.shape = coefficient(column, 0) == 1 ? Term::Shape::leading_one : Term::Shape::dense;
-    if (pass_.rows > 1 && !doubled && column >> 8 * term.row <= 0xff) term.shape = Term::Shape::one_row;
+    if (column == kOnes >> 8 * (kPassRows - pass_.rows)) {
+      term.shape = Term::Shape::all_ones;
+    } else if (!doubled && column >> 8 * term.row <= 0xff) {
+      term.shape = Term::Shape::one_row;
+    } else {
+      term.shape = coefficient(column, 0) == 1 ? Term::Shape::leading_one : Term::Shape::dense;
+    }
   }
 
   const DotProduct& job_;

@@ -25,7 +25,8 @@ struct Term {
   enum class Shape : std::uint8_t {
     dense,
     leading_one,  // the first row's coefficient is 1
-    one_row,      // only `row` has a coefficient; never with `doubled`
+    all_ones,
+    one_row,  // only `row` has a coefficient; never with `doubled`
   };
 
   NibbleProducts products[kPassRows];

@@ -60,9 +60,10 @@ void check_as_a_plan(const std::vector<Element>& matrix, std::size_t columns, st
   });
 }
 
-// Has what a kernel may treat specially: zeros, a row of mostly ones, and columns that are twice another.
+// Has what a kernel may treat specially: zeros, ones along a row or a column, and columns that are twice
+// another.
 std::vector<Element> structured_matrix(std::size_t rows, std::size_t columns, std::mt19937& random) {
-  enum Kind { dense, with_a_one, one_row, twice_another, tiny, zero, kinds };
+  enum Kind { dense, with_a_one, ones, one_row, twice_another, tiny, zero, kinds };
   std::vector<Element> matrix(rows * columns);
   const std::size_t row_of_ones = random() % rows;
   for (std::size_t c = 0; c < columns; ++c) {
@@ -71,7 +72,7 @@ std::vector<Element> structured_matrix(std::size_t rows, std::size_t columns, st
     const std::size_t other = random() % (c + 1);
     for (std::size_t r = 0; r < rows; ++r) {
       auto value = static_cast<Element>(random());
-      if (kind == with_a_one && r == row_of_ones) value = 1;
+      if (kind == ones || (kind == with_a_one && r == row_of_ones)) value = 1;
       if (kind == zero || (kind == one_row && r != only_row)) value = 0;
       if (kind == twice_another) value = reference_multiply(2, matrix[r * columns + other]);
       if (kind == tiny) value %= 3;
