@@ -26,6 +26,15 @@ std::atomic<std::size_t> ring_count = 0;
 thread_local Ring* thread_ring = nullptr;
 thread_local bool thread_has_tried = false;
 
+// Whether a fast disk could finish it in the time that sleeping and waking take.
+bool is_small(const Batch& batch) {
+  std::size_t bytes = 0;
+  for (const Transfer& transfer : batch.transfers) {
+    for (const iovec& part : transfer.remaining()) bytes += part.iov_len;
+  }
+  return bytes <= 64 * kKiB;
+}
+
 void prepare(io_uring_sqe* entry, int fd, Transfer* transfer) {
   const std::span<const iovec> parts = transfer->remaining();
   const auto prepare_as =
@@ -105,6 +114,12 @@ void Ring::start(const std::shared_ptr<Batch>& batch) {
 }
 
 bool Ring::wait(const Batch& batch, Deadline deadline) {
+  if (batch.in_ring > 0 && is_small(batch)) {
+    spinner_.await([&] {
+      reap();
+      return batch.in_ring == 0 || !unsent_.empty();
+    });
+  }
   while (true) {
     reap();
     const bool resubmitting = !unsent_.empty();

@@ -6,6 +6,7 @@
 
 #include "rcfs/backends/pending.h"
 #include "rcfs/backends/transfer.h"
+#include "rcfs/base/spinner.h"
 
 struct io_uring;
 
@@ -48,6 +49,7 @@ class Ring {
   std::unique_ptr<io_uring> ring_;
   std::unordered_map<Transfer*, std::shared_ptr<Batch>> owners_;  // of all unfinished transfers
   std::deque<Transfer*> unsent_;
+  Spinner spinner_;
 };
 
 }  // namespace rcfs
