@@ -15,6 +15,7 @@ PoolCore::PoolCore(const Root& root, std::vector<Member> found, bool may_write, 
       store(root.pool, members, head_cache_share(options.cache_bytes)),
       reclaimer(store),
       files(std::make_unique<CatalogFiles>(store, CatalogImage{})),
+      records(record_cache_share(options.cache_bytes)),
       ledger(
           records, coding,
           [this](const StripeRecord* before, const StripeRecord* after) { census.observe(before, after); }),

@@ -82,6 +82,7 @@ struct PoolCore {
 // How OpenOptions::cache_bytes is shared out.
 constexpr std::uint64_t data_cache_share(std::uint64_t bytes) { return bytes / 2; }
 constexpr std::uint64_t head_cache_share(std::uint64_t bytes) { return bytes / 8; }
-constexpr std::uint64_t catalog_cache_share(std::uint64_t bytes) { return bytes / 8 * 3; }
+constexpr std::uint64_t record_cache_share(std::uint64_t bytes) { return bytes / 8; }
+constexpr std::uint64_t catalog_cache_share(std::uint64_t bytes) { return bytes / 4; }
 
 }  // namespace rcfs

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "rcfs/fs/pool/catalog.h"
+#include "rcfs/fs/pool/record_cache.h"
 #include "rcfs/fs/pool/transaction.h"
 
 namespace rcfs {
@@ -10,7 +11,10 @@ namespace rcfs {
 // Guarded by the pool's lock.
 class Records {
  public:
-  // Until then, and for good if the catalog could not be opened, reads fail with `cause`.
+  explicit Records(std::uint64_t cache_bytes) : cache_(cache_bytes) {}
+
+  // Until then, and for good if the catalog could not be opened, reads fail with `cause`. Afterwards the
+  // catalog must take no changes but those from `freeze`.
   void attach(Catalog& catalog) { catalog_ = &catalog; }
   void make_unavailable(Error cause);
 
@@ -39,10 +43,13 @@ class Records {
     std::optional<std::string> value;
   };
 
+  Result<std::optional<std::string>> get_uncached(std::string_view key);
+  Status scan_uncached(std::string_view first, std::string_view limit, const RecordVisitor& visit);
   void set(std::string_view key, std::optional<std::string> value);
 
   Catalog* catalog_ = nullptr;
   Error unavailable_{std::errc::io_error, "the catalog is not open"};
+  RecordCache cache_;  // of the catalog with both sets of changes on top
   Changes active_;
   Changes frozen_;
   std::uint64_t uncommitted_bytes_ = 0;

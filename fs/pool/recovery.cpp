@@ -95,8 +95,8 @@ Status load(PoolCore& core, const Root& root, const OpenOptions& options) {
                                                       .compact_in_step = !core.environment.threads,
                                                       .cache_bytes = catalog_cache_share(options.cache_bytes),
                                                       .table_bytes = core.full().body_size()}));
-  core.records.attach(*core.catalog);
   if (root.journal) RCFS_TRY(replay(core, *root.journal, options.mode));
+  core.records.attach(*core.catalog);
   RCFS_TRY(core.ledger.load());
   core.scrub_unfinished = RCFS_TRY(core.records.get(ledger::key(ledger::Table::scrub))).has_value();
   core.filler.resume(core.ledger.totals().open_stripe);
