@@ -12,6 +12,17 @@ ClayGrid::ClayGrid(const CodeSpec& spec)
     stride = planes_;
     planes_ *= height_;
   }
+  digits_.resize(planes_);
+  planes_by_digits_.resize(planes_);
+  for (unsigned plane = 0; plane < planes_; ++plane) {
+    unsigned previous = 0;
+    for (const unsigned stride : strides_) {
+      const unsigned own = plane / stride % height_;
+      digits_[plane] += (own + height_ - previous) % height_ * stride;
+      previous = own;
+    }
+    planes_by_digits_[digits_[plane]] = plane;
+  }
 
   std::vector<Element> data_nodes;
   for (unsigned node = 0; node < nodes(); ++node) {

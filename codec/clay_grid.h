@@ -32,18 +32,22 @@ class ClayGrid {
   // How many uncoupled symbols determine a plane: k and the all-zero nodes.
   [[nodiscard]] unsigned dimension() const { return dimension_; }
 
-  // The weight of a column's digit in a plane's number.
+  // A plane's digits, one for each column, read as a number. Planes are stored in a Gray code of these, so
+  // that a helper's share lies in as few runs as can be.
+  [[nodiscard]] unsigned plane_with(unsigned digits) const { return planes_by_digits_[digits]; }
+  // The weight of a column's digit in that number.
   [[nodiscard]] unsigned stride(unsigned column) const { return strides_[column]; }
 
   [[nodiscard]] unsigned unpaired_node(unsigned column, unsigned plane) const {
-    return column * height_ + plane / strides_[column] % height_;
+    return column * height_ + digits_[plane] / strides_[column] % height_;
   }
 
   // An unpaired symbol is its own mate.
   [[nodiscard]] Symbol mate(Symbol symbol) const {
     const unsigned column = column_of(symbol.node);
     const unsigned node = unpaired_node(column, symbol.index);
-    return symbol_at(node, symbol.index + symbol.node * strides_[column] - node * strides_[column]);
+    return symbol_at(
+        node, plane_with(digits_[symbol.index] + symbol.node * strides_[column] - node * strides_[column]));
   }
 
   // The weights that give a node's uncoupled symbol from those of dimension() other nodes in its plane.
@@ -55,6 +59,8 @@ class ClayGrid {
   unsigned planes_ = 1;
   unsigned dimension_ = 0;
   std::vector<unsigned> strides_;
+  std::vector<unsigned> digits_;  // by plane
+  std::vector<unsigned> planes_by_digits_;
   GridNodes zero_nodes_;
   std::vector<Element> scales_;
 };

@@ -115,6 +115,7 @@ class Solver {
         order.push_back(order[i - faster] + grid_.stride(column));
       }
     }
+    for (unsigned& digits : order) digits = grid_.plane_with(digits);
     return order;
   }
 

@@ -27,13 +27,25 @@ Byte reference_divide(unsigned dividend, unsigned divisor) {
   return reference_multiply(static_cast<Byte>(dividend), reference_power(divisor, 254));
 }
 
+// The symbol that lies in plane z: its digits are the running sums of z's.
+unsigned symbol_in_plane(unsigned z, unsigned q, unsigned planes) {
+  unsigned index = 0;
+  for (unsigned sum = 0; planes > 1;) {
+    planes /= q;
+    sum += z / planes % q;
+    index = index * q + sum % q;
+  }
+  return index;
+}
+
 // U of every node in a plane, the all-zero ones included.
 std::vector<Byte> uncoupled_plane(const EncodedStripe& stripe, unsigned plane) {
   const CodeSpec& spec = stripe.code().spec();
-  const auto stored = [&](unsigned node, unsigned z) {
-    return node < spec.n ? first_byte(stripe, symbol_at(node, z)) : Byte{0};
-  };
   const unsigned q = spec.d - spec.k + 1;
+  const auto stored = [&](unsigned node, unsigned z) {
+    const unsigned index = symbol_in_plane(z, q, stripe.code().shape().symbols_per_fragment);
+    return node < spec.n ? first_byte(stripe, symbol_at(node, index)) : Byte{0};
+  };
   std::vector<Byte> uncoupled;
   unsigned weight = stripe.code().shape().symbols_per_fragment;
   for (unsigned y = 0; y * q < spec.n; ++y) {
@@ -62,6 +74,33 @@ TEST(Format, EveryClayPlaneIsACauchyCodeword) {
       }
     }
   }
+}
+
+// For each lost node, how many runs of symbols its rebuild reads from a helper.
+std::vector<unsigned> runs_in_a_rebuild(const CodeSpec& spec) {
+  EncodedStripe stripe(spec);
+  std::vector<unsigned> runs(spec.n);
+  for (unsigned lost = 0; lost < spec.n; ++lost) {
+    const auto plan = stripe.rebuild(lost, stripe.nodes().reset(lost));
+    const auto inputs = plan->inputs();
+    for (std::size_t i = 0; i < inputs.size(); ++i) {
+      if (i == 0 || inputs[i] != symbol_at(inputs[i - 1].node, inputs[i - 1].index + 1U)) ++runs[lost];
+    }
+    EXPECT_EQ(runs[lost] % spec.d, 0) << spec;
+    runs[lost] /= spec.d;
+  }
+  return runs;
+}
+
+// docs/performance.md gives these.
+TEST(Format, AHelpersShareLiesInFewRuns) {
+  EXPECT_EQ(runs_in_a_rebuild({msr, 6, 4, 5}), (std::vector<unsigned>{1, 1, 2, 1, 3, 2}));
+  EXPECT_EQ(runs_in_a_rebuild({msr, 8, 6, 7}), (std::vector<unsigned>{1, 1, 2, 1, 3, 2, 5, 4}));
+  EXPECT_EQ(runs_in_a_rebuild({msr, 12, 9, 11}),
+            (std::vector<unsigned>{1, 1, 1, 3, 2, 2, 7, 6, 6, 19, 18, 18}));
+  EXPECT_EQ(runs_in_a_rebuild({msr, 14, 10, 13}),
+            (std::vector<unsigned>{1, 1, 1, 1, 4, 3, 3, 3, 13, 12, 12, 12, 49, 48}));
+  EXPECT_EQ(runs_in_a_rebuild({mbr, 6, 4, 5}), std::vector<unsigned>(6, 1));
 }
 
 TEST(Format, MbrStoresProductsOfASymmetricMatrix) {
