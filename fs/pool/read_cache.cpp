@@ -5,13 +5,16 @@
 namespace rcfs {
 namespace {
 
-constexpr std::uint64_t kChunkSize = 1 * kMiB;
+// One huge page, which a disk takes as one segment.
+constexpr std::uint64_t kChunkSize = 2 * kMiB;
+// A shorter run says nothing of the bytes around it, and is fetched alone.
+constexpr std::uint64_t kShortestWidened = 256 * kKiB;
 constexpr std::size_t kFetchers = 4;
 
 // Reads this close together, this many times running, are taken for a walk along the stripe.
 constexpr std::uint64_t kStreamGap = 256 * kKiB;
 constexpr unsigned kStreamSteps = 2;
-constexpr std::uint64_t kStreamAhead = 2 * kChunkSize;
+constexpr std::uint64_t kStreamAhead = kChunkSize;
 
 void append_slices(std::vector<Buffer>& to, std::span<const Buffer> parts, std::uint64_t skip,
                    std::uint64_t length) {
@@ -86,7 +89,9 @@ void ReadCache::prefetch(const PinnedRun& run) {
       at = known->location.end();
       continue;
     }
-    const Location location = chunk_at(run.stripe->record(), at);
+    const Location location = run.location.length < kShortestWidened
+                                  ? Location{run.location.stripe, at, run.location.end() - at}
+                                  : chunk_at(run.stripe->record(), at);
     if (loading_bytes_ + location.length > budget_ / 2) return;
     const auto chunk = std::make_shared<Chunk>(location);
     chunks_.insert({location.stripe, location.offset}, chunk, location.length + kBlockSize);
@@ -116,6 +121,9 @@ Result<std::vector<Buffer>> ReadCache::read(const PinnedRun& run) {
     if (chunk->parts.empty()) break;
     const PayloadOffset end = std::min(wanted.end(), chunk->location.end());
     append_slices(parts, chunk->parts, at - chunk->location.offset, end - at);
+    // The kernel has it now, and its memory is still in the processor's cache for the next.
+    chunk->served += end - at;
+    if (chunk->served >= chunk->location.length) chunks_.erase({wanted.stripe, chunk->location.offset});
     at = end;
   }
   lock.unlock();

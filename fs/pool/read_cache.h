@@ -26,6 +26,7 @@ class ReadCache {
   struct Chunk {
     Location location;
     bool loading = true;
+    std::uint64_t served = 0;
     std::vector<Buffer> parts;  // none if the load failed
   };
   struct Stream {

@@ -28,6 +28,24 @@ Result<std::vector<PinnedExtent>> pin_range(View& view, const Inode& file, FileR
   return pinned;
 }
 
+// In the order of the stripes, and as one run where little lies between two.
+void prefetch_all(Pool& pool, std::span<const PinnedExtent> extents) {
+  constexpr std::uint64_t kLongestGapRead = 64 * kKiB;
+  std::vector<PinnedRun> runs;
+  runs.reserve(extents.size());
+  for (const PinnedExtent& extent : extents) runs.push_back(extent.run);
+  std::ranges::sort(runs, {}, &PinnedRun::location);
+  for (auto next = runs.begin(); next != runs.end();) {
+    PinnedRun joined = *next;
+    Location& all = joined.location;
+    while (++next != runs.end() && next->location.stripe == all.stripe &&
+           next->location.offset <= all.end() + kLongestGapRead) {
+      all.length = std::max(all.end(), next->location.end()) - all.offset;
+    }
+    pool.prefetch(joined);
+  }
+}
+
 void add_zeros(std::vector<Buffer>& pieces, std::uint64_t size) {
   if (size == 0) return;
   static const Buffer zeros = Buffer::zeroed(1 * kMiB);
@@ -64,9 +82,8 @@ Result<std::vector<Buffer>> Tree::read(HandleId handle, FileOffset offset, std::
     // A fault further on is for the read that gets there to report.
     if (auto pinned = pin_range(view, file, reading->ahead, kMostExtentsAhead)) ahead = std::move(*pinned);
   }
-  // The first is read below; the others need not wait for it.
-  for (std::size_t i = 1; i < wanted.size(); ++i) pool.prefetch(wanted[i].run);
-  for (const PinnedExtent& extent : ahead) pool.prefetch(extent.run);
+  if (wanted.size() > 1) prefetch_all(pool, wanted);
+  prefetch_all(pool, ahead);
 
   std::vector<Buffer> pieces;
   FileOffset at = offset;
