@@ -44,6 +44,7 @@ Pending<ReadResults> ObjectReader::try_start(const ObjectName& name, std::vector
   std::shared_ptr<OpenFile> file = cache_.find(name);
   Ring* ring = file && file->reads_without_waiting() ? Ring::of_this_thread(Ring::User::caller) : nullptr;
   if (ring == nullptr) return {};
+  file->turns().note_read();
   const auto read =
       std::make_shared<RingRead>(*ring, Batch::to_read(std::move(file), std::move(ranges)), ranges_on_rings_);
   ring->start(std::shared_ptr<Batch>(read, &read->batch()));
@@ -52,6 +53,7 @@ Pending<ReadResults> ObjectReader::try_start(const ObjectName& name, std::vector
 
 Result<ReadResults> ObjectReader::read(const ObjectName& name, std::vector<ReadRange> ranges) {
   std::shared_ptr<OpenFile> file = RCFS_TRY(open(name));
+  file->turns().note_read();
   const auto batch = std::make_shared<Batch>(Batch::to_read(std::move(file), std::move(ranges)));
   run_to_end(engine_, batch);
   return batch->read_results();

@@ -24,6 +24,7 @@ struct ObjectStore::Draft {
   std::shared_ptr<Directory> directory;
   std::string temporary_path;
   std::shared_ptr<OpenFile> file;
+  DeviceTurns::Turn turn;
   bool took_free_name = false;
 };
 
@@ -47,6 +48,7 @@ Status ObjectStore::put(const ObjectName& name, std::span<const Buffer> parts) {
 Status ObjectStore::write_draft(Draft& draft, std::span<const Buffer> parts) const {
   RCFS_TRY(draft.directory->make_folder(layout::folder(draft.name)));
   draft.file = RCFS_TRY(draft.directory->open_file(draft.temporary_path, O_WRONLY | O_CREAT | O_EXCL));
+  if (draft.name.kind == ObjectKind::data) draft.turn = draft.file->turns().take();
   // Keeps the file in one piece beside other puts, and finds a full disk early. Not every filesystem can.
   if (::fallocate(draft.file->fd(), 0, 0, static_cast<off_t>(size_of(parts))) != 0 &&
       (errno == ENOSPC || errno == EDQUOT)) {

@@ -46,6 +46,7 @@ std::optional<FileFacts> examine(int directory, const char* path, int flags) {
 OpenFile::OpenFile(FileDescriptor descriptor, const FileFacts& facts, std::string path)
     : descriptor_(std::move(descriptor)),
       id_(facts.id),
+      turns_(DeviceTurns::of(facts.id.device)),
       path_(std::move(path)),
       size_when_opened_(facts.size) {
   if (::fcntl(fd(), F_SETFL, O_NOATIME) == 0) status_flags_ = O_NOATIME;

@@ -8,6 +8,7 @@
 #include <string>
 #include <string_view>
 
+#include "rcfs/backends/device_turns.h"
 #include "rcfs/base/error.h"
 #include "rcfs/base/file_descriptor.h"
 
@@ -46,6 +47,7 @@ class OpenFile {
 
   [[nodiscard]] int fd() const { return descriptor_.get(); }
   [[nodiscard]] FileId id() const { return id_; }
+  [[nodiscard]] DeviceTurns& turns() const { return turns_; }
   [[nodiscard]] const std::string& path() const { return path_; }
   [[nodiscard]] std::uint64_t size_when_opened() const { return size_when_opened_; }
   [[nodiscard]] bool direct() const { return direct_; }
@@ -61,6 +63,7 @@ class OpenFile {
  private:
   FileDescriptor descriptor_;
   FileId id_;
+  DeviceTurns& turns_;
   std::string path_;
   std::uint64_t size_when_opened_;
   int status_flags_ = 0;

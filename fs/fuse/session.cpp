@@ -18,6 +18,8 @@ namespace {
 constexpr unsigned kLargestWrite = 1 * kMiB;
 constexpr unsigned kReadAhead = 1 * kMiB;
 constexpr unsigned kBackgroundRequests = 64;
+// Reads wait in one queue with the cached writes that the kernel is sending.
+constexpr std::uint64_t kMostDirty = 48 * kMiB;
 
 void on_init(void* user_data, fuse_conn_info* connection) {
   // Left out on purpose: ATOMIC_O_TRUNC and HANDLE_KILLPRIV, so that the kernel clears setuid bits in every
@@ -69,10 +71,14 @@ dev_t device_at(const std::string& mountpoint) {
   return makedev(root.stx_dev_major, root.stx_dev_minor);
 }
 
-// INIT can only lower it, and overwrites what was set before. Only root may do this; others keep 128 KiB.
-void raise_read_ahead(dev_t device) {
-  std::ofstream(fmt::format("/sys/class/bdi/{}:{}/read_ahead_kb", major(device), minor(device)))
-      << kReadAhead / kKiB;
+// Only root may do this. It must follow INIT, which can only lower the read-ahead, and overwrites it.
+void tune_page_cache(dev_t device) {
+  const std::string folder = fmt::format("/sys/class/bdi/{}:{}/", major(device), minor(device));
+  std::ofstream(folder + "read_ahead_kb") << kReadAhead / kKiB;
+  // The kernel's own limit grows with the machine's memory. The setting came with Linux 6.2.
+  std::uint64_t most_dirty = 0;
+  std::ifstream(folder + "max_bytes") >> most_dirty;
+  if (most_dirty > kMostDirty) std::ofstream(folder + "max_bytes") << kMostDirty;
 }
 
 void log_failure(const Status& status) {
@@ -87,7 +93,7 @@ Session::Session(Tree& tree, std::string source)
 Result<std::unique_ptr<Session>> Session::mount(Tree& tree, const SessionOptions& options) {
   std::unique_ptr<Session> session(new Session(tree, options.source));
   RCFS_TRY(session->connect(options));
-  raise_read_ahead(device_at(options.mountpoint));
+  tune_page_cache(device_at(options.mountpoint));
   return session;
 }
 

@@ -3,12 +3,29 @@
 #include <future>
 #include <thread>
 
+#include "rcfs/backends/device_turns.h"
 #include "rcfs/tests/unit/backends/helpers.h"
 
 namespace rcfs::test {
 namespace {
 
 using Lane = Workers::Lane;
+
+TEST(DeviceTurns, WritesTakeTurnsOnlyWhileTheDeviceIsReadAndNeverWaitForGood) {
+  DeviceTurns& device = DeviceTurns::of(UINT64_MAX);
+  EXPECT_FALSE(device.take());
+  DeviceTurns::Turn turn;
+  for (int attempt = 0; attempt < 10 && !turn; ++attempt) {
+    device.note_read();
+    turn = device.take();
+  }
+  ASSERT_TRUE(turn);
+  EXPECT_FALSE(DeviceTurns::of(UINT64_MAX - 1).take());
+  std::jthread([&] {
+    device.note_read();
+    EXPECT_FALSE(device.take());
+  }).join();
+}
 
 TEST(Pending, TimesOutByNameAndMayStillBeSet) {
   const Promise<int> promise("/disk");

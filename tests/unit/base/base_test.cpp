@@ -8,6 +8,7 @@
 #include "rcfs/base/buffer.h"
 #include "rcfs/base/file_descriptor.h"
 #include "rcfs/base/log.h"
+#include "rcfs/base/spinner.h"
 #include "rcfs/base/text.h"
 #include "rcfs/base/thread_pool.h"
 #include "rcfs/base/types.h"
@@ -15,6 +16,22 @@
 
 namespace rcfs::test {
 namespace {
+
+TEST(Spinner, SeldomPollsForWhatDoesNotComeAndLearnsWhenItDoes) {
+  Spinner spinner;
+  int turns_polled = 0;
+  for (int turn = 0; turn < 1000; ++turn) {
+    bool polled = false;
+    EXPECT_FALSE(spinner.await([&] {
+      polled = true;
+      return false;
+    }));
+    turns_polled += polled ? 1 : 0;
+  }
+  EXPECT_LT(turns_polled, 30);
+  for (int turn = 0; turn < 100; ++turn) spinner.await([] { return true; });
+  EXPECT_EQ(spinner.await([] { return true; }), has_several_cpus());
+}
 
 TEST(Types, RoundingDoesNotOverflow) {
   EXPECT_EQ(divide_up(UINT64_MAX, 2), std::uint64_t{1} << 63U);

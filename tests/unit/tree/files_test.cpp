@@ -18,6 +18,38 @@ TEST_F(Files, BytesOfManyStripesComeBack) {
   EXPECT_EQ(stat(file).blocks, divide_up(bytes.size(), 512));
 }
 
+TEST_F(Files, ScatteredExtentsAreReadWithoutWhatLiesAroundThem) {
+  constexpr std::uint64_t kBlocks = 32;
+  const InodeId file = make_file("file");
+  const InodeId other = make_file("other");
+  const std::string bytes = random_bytes(1, kBlocks * kBlockSize);
+  const std::string filler = random_bytes(2, 128 * kKiB);
+  for (std::uint64_t block = 0; block < kBlocks; ++block) {
+    write(file, block * kBlockSize, bytes.substr(block * kBlockSize, kBlockSize));
+    write(other, block * filler.size(), filler);
+  }
+  reopen();
+  const std::uint64_t before = disk_reads();
+  EXPECT_TRUE(contents(file) == bytes);
+  EXPECT_LT(disk_reads() - before, 2 * bytes.size());
+}
+
+TEST_F(Files, ReadingAheadFetchesEachByteOnce) {
+  const std::string bytes = random_bytes(1, 8 * pool->stripe_capacity());
+  const InodeId file = make_file("file", bytes);
+  reopen();
+  const std::uint64_t before = disk_reads();
+  const HandleId handle = must(tree->open_file(file));
+  std::string seen;
+  while (seen.size() < bytes.size()) {
+    for (const Buffer& piece : must(tree->read(handle, FileOffset(seen.size()), 32 * kKiB)))
+      seen += as_text(piece.bytes());
+  }
+  tree->release(handle);
+  EXPECT_TRUE(seen == bytes);
+  EXPECT_LT(disk_reads() - before, bytes.size() * 21 / 20);
+}
+
 TEST_F(Files, WritingStampsNoTimeAndSetattrKeepsAny) {
   const InodeId file = make_file("file");
   const Timestamp early{-5'000'000'000, 1};

@@ -1,0 +1,29 @@
+#include "rcfs/backends/device_turns.h"
+
+#include <map>
+
+namespace rcfs {
+namespace {
+
+constexpr std::chrono::milliseconds kLongestPauseInReading{500};
+constexpr std::chrono::seconds kLongestWait{1};
+
+}  // namespace
+
+DeviceTurns& DeviceTurns::of(std::uint64_t device) {
+  struct Table {
+    std::mutex mutex;
+    std::map<std::uint64_t, DeviceTurns> devices;
+  };
+  static Table& table = *new Table;  // a thread stuck on a hung disk may outlive main
+  const std::scoped_lock lock(table.mutex);
+  return table.devices[device];
+}
+
+DeviceTurns::Turn DeviceTurns::take() {
+  if (last_read_.load() < Clock::now() - kLongestPauseInReading) return {};
+  // g++ 12's ThreadSanitizer does not know the call that waits by the steady clock.
+  return {writing_, std::chrono::system_clock::now() + kLongestWait};
+}
+
+}  // namespace rcfs
