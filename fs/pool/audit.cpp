@@ -2,28 +2,72 @@
 
 #include <algorithm>
 
+#include "rcfs/base/log.h"
 #include "rcfs/fs/pool/mender.h"
 #include "rcfs/fs/pool/pool_core.h"
+#include "rcfs/fs/pool/sizing.h"
 
 namespace rcfs {
 namespace {
 
-using Listings = std::map<MemberId, std::set<ObjectName>>;
+// One shard of one member.
+class Listing {
+ public:
+  explicit Listing(std::vector<ObjectName> names) : names_(std::move(names)) {
+    std::ranges::sort(names_);
+    names_.erase(std::ranges::unique(names_).begin(), names_.end());
+    ticked_.resize(names_.size());
+  }
+
+  // False if the name is not listed.
+  bool tick(const ObjectName& name) {
+    const auto found = std::ranges::lower_bound(names_, name);
+    if (found == names_.end() || *found != name) return false;
+    ticked_[static_cast<std::size_t>(found - names_.begin())] = true;
+    return true;
+  }
+
+  [[nodiscard]] std::vector<ObjectName> unticked() const {
+    std::vector<ObjectName> rest;
+    for (std::size_t i = 0; i < names_.size(); ++i) {
+      if (!ticked_[i]) rest.push_back(names_[i]);
+    }
+    return rest;
+  }
+
+ private:
+  std::vector<ObjectName> names_;
+  std::vector<bool> ticked_;
+};
+
+using Listings = std::map<MemberId, Listing>;
 
 class Audit {
  public:
   Audit(PoolCore& core, std::vector<Members::Link> members) : core_(core), members_(std::move(members)) {}
 
   Result<std::uint64_t> run(const std::function<Status()>& go_on) {
+    const Status outcome = audit_all(go_on);
+    std::uint64_t total = 0;
+    for (const auto& [member, count] : lacking_) {
+      log_event(Severity::warning, fmt::format("{}: {} {} missing", core_.members.location(member), count,
+                                               count == 1 ? "fragment is" : "fragments are"));
+      total += count;
+    }
+    RCFS_TRY(outcome);
+    return total;
+  }
+
+ private:
+  Status audit_all(const std::function<Status()>& go_on) {
     RCFS_TRY(core_.committer.while_paused([this](std::uint64_t) { return audit_metadata(); }));
     for (unsigned shard = 0; shard < list_shards(ObjectKind::data) && !members_.empty(); ++shard) {
       RCFS_TRY(go_on());
       RCFS_TRY(audit_data(shard));
     }
-    return lacking_;
+    return {};
   }
 
- private:
   // A member that cannot be listed has failed, and drops out of the audit.
   Listings list(ObjectKind kind, unsigned shard) {
     std::vector<Pending<std::vector<ObjectName>>> requests;
@@ -32,8 +76,8 @@ class Audit {
     const Deadline deadline = core_.members.deadline();
     Listings listings;
     for (std::size_t i = 0; i < members_.size(); ++i) {
-      if (const auto names = requests[i].wait(deadline)) {
-        listings[members_[i].id].insert(names->begin(), names->end());
+      if (auto names = requests[i].wait(deadline)) {
+        listings.emplace(members_[i].id, std::move(*names));
       } else {
         core_.members.fail(members_[i].id, names.error());
       }
@@ -42,33 +86,39 @@ class Audit {
     return listings;
   }
 
-  // The record must be older than the listings. What it names is taken out of them.
-  Status tick_off(const StripeRecord& record, Listings& listings) {
-    StripeRecord found = record;
+  // The record must be older than the listings. Yields whether it was changed.
+  Result<bool> tick_off(const StripeRecord& record, Listings& listings) {
+    std::vector<unsigned> lacked;
     for (unsigned node = 0; node < record.fragments.size(); ++node) {
       const auto listing = listings.find(record.fragments[node].holder);
-      if (listing != listings.end() && listing->second.erase(record.object(node)) == 0) {
-        found.fragments[node].holder = kNoMember;
-      }
+      if (listing != listings.end() && !listing->second.tick(record.object(node))) lacked.push_back(node);
     }
-    if (found == record) return {};
+    if (lacked.empty()) return false;
+    StripeRecord found = record;
+    for (const unsigned node : lacked) found.fragments[node].holder = kNoMember;
     // If too few would be left to rebuild them, the record is kept, so that putting the files back mends it.
     if (found.holders().size() < record.coding.code.k) {
       core_.store.note_damaged({record.id, record.version});
-      return {};
+      return false;
     }
-    codec::NodeSet lacked;
-    for (unsigned node = 0; node < record.fragments.size(); ++node) {
-      lacked[node] = found.fragments[node] != record.fragments[node];
+    if (!RCFS_TRY(record_holders(core_, record, found))) return false;
+    for (const unsigned node : lacked) {
+      const MemberId holder = record.fragments[node].holder;
+      ++lacking_[holder];
+      core_.members.update(holder, [](Member& member) {
+        ++member.entry.errors;
+        member.entry.behind = true;
+      });
     }
-    if (!RCFS_TRY(record_holders(core_, record, found))) return {};
-    core_.store.blame(record, lacked);
-    for (unsigned node = 0; node < record.fragments.size(); ++node) {
-      if (lacked[node])
-        core_.members.update(record.fragments[node].holder, [](Member& m) { m.entry.behind = true; });
-    }
-    lacking_ += lacked.count();
-    return {};
+    return true;
+  }
+
+  // A member may lack millions of fragments, and their records would otherwise wait in memory together.
+  Status commit_if_many_wait() {
+    std::unique_lock lock(core_.mutex);
+    if (core_.records.uncommitted_bytes() <= uncommitted_limit(core_.full())) return {};
+    lock.unlock();
+    return core_.committer.commit(Committer::Depth::frame);
   }
 
   Status audit_metadata() {
@@ -89,8 +139,8 @@ class Audit {
     for (const StripeRecord& table : tables) RCFS_TRY(tick_off(table, catalog));
     std::vector<StoredObject> garbage;
     for (const Listings& listings : {catalog, list(ObjectKind::journal, 0)}) {
-      for (const auto& [member, names] : listings) {
-        for (const ObjectName& name : names) {
+      for (const auto& [member, listing] : listings) {
+        for (const ObjectName& name : listing.unticked()) {
           const Version version(name.version);
           const bool is_new = epoch_of(version) == epoch_of(horizon) && version > horizon;
           if (may_remove && !is_new && !named.contains(version)) garbage.push_back({member, name});
@@ -105,10 +155,11 @@ class Audit {
     std::vector<StripeRecord> records;
     const std::uint64_t stride = kStripesInShardRun * list_shards(ObjectKind::data);
     for (std::uint64_t first = shard * kStripesInShardRun;; first += stride) {
-      const std::scoped_lock lock(core_.mutex);
+      std::unique_lock lock(core_.mutex);
       if (StripeId(first) > core_.filler.next().stripe) return records;
       std::vector<StripeRecord> run = RCFS_TRY(
           core_.ledger.stripes(StripeId(first), StripeId(first + kStripesInShardRun), kStripesInShardRun));
+      lock.unlock();
       std::ranges::move(run, std::back_inserter(records));
     }
   }
@@ -129,10 +180,12 @@ class Audit {
   Status audit_data(unsigned shard) {
     const std::vector<StripeRecord> records = RCFS_TRY(records_in(shard));
     Listings listings = list(ObjectKind::data, shard);
-    for (const StripeRecord& record : records) RCFS_TRY(tick_off(record, listings));
+    for (const StripeRecord& record : records) {
+      if (RCFS_TRY(tick_off(record, listings))) RCFS_TRY(commit_if_many_wait());
+    }
     std::vector<StoredObject> garbage;
-    for (const auto& [member, names] : listings) {
-      for (const ObjectName& name : names) {
+    for (const auto& [member, listing] : listings) {
+      for (const ObjectName& name : listing.unticked()) {
         if (RCFS_TRY(is_garbage(member, name))) garbage.push_back({member, name});
       }
     }
@@ -145,8 +198,7 @@ class Audit {
 
   PoolCore& core_;
   std::vector<Members::Link> members_;
-
-  std::uint64_t lacking_ = 0;
+  std::map<MemberId, std::uint64_t> lacking_;
 };
 
 }  // namespace
