@@ -16,6 +16,17 @@ std::vector<unsigned> nodes_where(const StripeRecord& record, const Test& holder
   return nodes;
 }
 
+// This runs several times for each stripe of the pool, and so allocates nothing.
+template <typename Test>
+std::size_t count_where(const StripeRecord& record, const Test& holder_passes) {
+  return static_cast<std::size_t>(
+      std::ranges::count_if(record.fragments, holder_passes, &StripeRecord::Fragment::holder));
+}
+
+std::size_t count_on(const StripeRecord& record, const std::set<MemberId>& members) {
+  return members.empty() ? 0 : count_where(record, [&](MemberId holder) { return members.contains(holder); });
+}
+
 }  // namespace
 
 Roster Roster::of(std::span<const Member> members, const Coding& full) {
@@ -50,14 +61,14 @@ std::size_t Roster::takers(const StripeRecord& record) const {
   const auto could_take = [this](MemberId holder) {
     return online.contains(holder) && !leaving.contains(holder);
   };
-  return subtract_or_zero(takers(), nodes_where(record, could_take).size());
+  return subtract_or_zero(takers(), count_where(record, could_take));
 }
 
 int Roster::spare(const StripeRecord& record) const {
   const auto counts = [this](MemberId holder) {
     return online.contains(holder) && !doubted.contains(holder);
   };
-  return static_cast<int>(nodes_where(record, counts).size()) - static_cast<int>(record.coding.code.k);
+  return static_cast<int>(count_where(record, counts)) - static_cast<int>(record.coding.code.k);
 }
 
 Coding Roster::wanted_coding(const StripeRecord& record) const {
@@ -71,26 +82,29 @@ void Tally::count(const StripeRecord& record, const Roster& roster, bool add) {
     total = add ? total + by : total - by;
   };
   const auto enter = [&](std::map<int, std::uint64_t>& stripes, int key) {
-    adjust(stripes[key], 1);
-    if (stripes[key] == 0) stripes.erase(key);
+    std::uint64_t& entry = stripes[key];
+    adjust(entry, 1);
+    if (entry == 0) stripes.erase(key);
   };
   const std::uint64_t size = record.coding.fragment_size();
-  for (const MemberId holder : record.holders()) adjust(bytes_by_holder[holder], size);
+  for (const StripeRecord::Fragment& fragment : record.fragments) {
+    if (fragment.holder != kNoMember) adjust(bytes_by_holder[fragment.holder], size);
+  }
   adjust(most_on_one, size);
-  enter(stripes_by_spare, roster.spare(record));
-  const auto on_retired =
-      nodes_where(record, [&](MemberId id) { return roster.readable_retired.contains(id); });
-  if (roster.spare(record) + std::ssize(on_retired) < 0) adjust(unreadable_stripes, 1);
+  const int spare = roster.spare(record);
+  enter(stripes_by_spare, spare);
+  if (std::cmp_less(count_on(record, roster.readable_retired), -spare)) adjust(unreadable_stripes, 1);
   enter(stripes_by_losses, static_cast<int>(record.coding.losses()));
 
-  const std::size_t vacancies = roster.vacancies(record).size();
-  const std::size_t takers = roster.takers(record);
+  const std::size_t vacancies = record.fragments.size() - count_on(record, roster.staying);
+  const std::size_t departures = count_on(record, roster.leaving);
+  const std::size_t takers = vacancies + departures > 0 ? roster.takers(record) : 0;
   // A catalog stripe may have been given more copies than there are members now.
   const std::size_t wanted = std::min(record.fragments.size(), roster.staying.size() - roster.leaving.size());
   if (record.fragments.size() - vacancies < wanted) adjust(vacant_bytes, size);
   adjust(fillable_bytes, std::min(vacancies, takers) * size);
   if (record.holds_catalog()) return;
-  adjust(owed_bytes, std::min(vacancies + roster.departures(record).size(), takers) * size);
+  adjust(owed_bytes, std::min(vacancies + departures, takers) * size);
   enter(data_stripes_by_width, static_cast<int>(record.coding.code.n));
   if (record.coding.code != roster.wanted_coding(record).code) adjust(bytes_to_recode, record.length);
 }
