@@ -4,6 +4,7 @@
 #include <future>
 #include <mutex>
 #include <shared_mutex>
+#include <thread>
 
 #include "rcfs/base/log.h"
 #include "rcfs/fs/fuse/session.h"
@@ -51,13 +52,19 @@ class StopSignals {
   sigset_t signals_{};
 };
 
+void log_verdict(const Result<PoolStatus>& status) {
+  if (!status) return log_error(status.error());
+  if (status->state == PoolState::healthy) return;
+  log_event(Severity::warning, fmt::format("{}; 'rcfs status' says what to do", verdict(*status)));
+}
+
 class Daemon {
  public:
   explicit Daemon(Volume volume) : volume_(std::move(volume)) {}
 
   Status start(const MountCommand& command) {
     Tree& tree = *RCFS_TRY(volume_.tree());
-    const PoolStatus status = RCFS_TRY(volume_.pool().status());
+    const PoolStatus status = volume_.pool().glance();
     const std::string name = new_daemon_name(status.id);
     announcer_.emplace(volume_.pool(), name, command.backends);
     RCFS_TRY(announcer_->start(status));
@@ -76,8 +83,10 @@ class Daemon {
       log_event(Severity::warning, fmt::format("{} is {}{}{}", member.path, name_of(member.state),
                                                member.problem.empty() ? "" : ": ", member.problem));
     }
-    if (status.state != PoolState::healthy) {
-      log_event(Severity::warning, fmt::format("{}; 'rcfs status' says what to do", verdict(status)));
+    if (status.provisional) {
+      assessor_ = std::jthread([this] { log_verdict(volume_.pool().status()); });
+    } else {
+      log_verdict(status);
     }
     return {};
   }
@@ -88,6 +97,7 @@ class Daemon {
     session_.reset();
     if (jobs_) jobs_->close();
     if (announcer_) announcer_->stop();
+    assessor_ = {};
     {
       const std::unique_lock lock(mutex_);
       closing_ = true;
@@ -110,7 +120,7 @@ class Daemon {
     if (request.front() == request::kStatus && request.size() == 3) {
       const unsigned format = RCFS_TRY(parse_count(request[1]));
       if (format <= static_cast<unsigned>(Format::prometheus)) {
-        return report_status(static_cast<Format>(format), request[2]);
+        return report_status(static_cast<Format>(format), request[2], client);
       }
     }
     return fail(std::errc::not_supported, "its daemon does not know this request; mount the pool again");
@@ -135,9 +145,14 @@ class Daemon {
     return kind ? Message{std::string(name_of(*kind))} : Message{};
   }
 
-  Result<Message> report_status(Format format, const std::string& mountpoint) {
+  Result<Message> report_status(Format format, const std::string& mountpoint, Channel& client) {
     const auto in_use = RCFS_TRY(use_volume());
-    PoolStatus status = RCFS_TRY(volume_.pool().status());
+    PoolStatus status = volume_.pool().glance();
+    if (status.provisional) {
+      // Counting the rest may take longer than the client waits for a first answer.
+      RCFS_TRY(client.send({std::string(kAccepted)}, kChannelTimeout));
+      status = RCFS_TRY(volume_.pool().status());
+    }
     jobs_->complete(status);
     return Message{std::to_string(static_cast<int>(exit_code_for(status.state))),
                    status_report(status, mountpoint, format)};
@@ -167,6 +182,7 @@ class Daemon {
   std::optional<LiveJobs> jobs_;
   std::unique_ptr<ControlServer> server_;
   std::unique_ptr<fuse::Session> session_;
+  std::jthread assessor_;  // counts the stripes of a large pool, which the mount does not wait for
 };
 
 }  // namespace

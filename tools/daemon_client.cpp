@@ -67,7 +67,13 @@ std::string printable_lines(std::string_view text) {
 Result<Printout> ask_status(const fuse::Mount& mount, Format format) {
   const Message question{std::string(request::kStatus), std::to_string(static_cast<int>(format)),
                          mount.mountpoint};
-  const Message answer = RCFS_TRY(ask(mount, question)).answer;
+  auto [daemon, answer] = RCFS_TRY(ask(mount, question));
+  // An empty answer means that the daemon is counting the stripes of a large pool.
+  if (answer.empty()) {
+    Result<Message> counted = receive_answer(daemon, std::nullopt);
+    if (!counted) return fail_at(mount, counted.error());
+    answer = std::move(*counted);
+  }
   const Result<unsigned> code = parse_count(answer.size() == 2 ? answer.front() : "");
   if (!code) return fail(std::errc::bad_message, "{}: its daemon's answer makes no sense", mount.mountpoint);
   return Printout{static_cast<ExitCode>(*code), printable_lines(answer.back())};

@@ -1,6 +1,7 @@
 #include "rcfs/fs/pool/health.h"
 
 #include <algorithm>
+#include <thread>
 
 #include "rcfs/fs/pool/balance.h"
 #include "rcfs/fs/pool/pool_core.h"
@@ -10,6 +11,9 @@ namespace rcfs {
 namespace {
 
 constexpr std::size_t kCensusStep = 1024;
+constexpr std::size_t kStepsOfBoundedEffort = 4;
+// The pool's lock is not fair: taken again at once, it would elude those who wait for it.
+constexpr std::chrono::microseconds kPauseBetweenSteps{50};
 constexpr std::chrono::milliseconds kProbePatience{1000};
 
 MemberState state_of(const Member& member, const Tally& tally) {
@@ -98,27 +102,39 @@ std::uint64_t gain_from_rebalance(const PoolCore& core, const Tally& tally) {
       .gain();
 }
 
-}  // namespace
-
-Result<Tally> tally_stripes(PoolCore& core) {
+struct Count {
   Tally tally;
+  bool whole = false;
+};
+
+Result<Count> count_stripes(PoolCore& core, Effort effort) {
+  Count count;
   Roster roster;
-  for (bool done = false; !done;) {
-    const std::scoped_lock lock(core.mutex);
+  for (std::size_t step = 1;; ++step) {
+    std::unique_lock lock(core.mutex);
     roster = core.roster();
     core.census.use_roster(roster);
     if (core.census.position() != kNoStripeLimit) {
       const auto records = RCFS_TRY(core.ledger.stripes(core.census.position(), kNoStripeLimit, kCensusStep));
       core.census.advance(records, records.size() < kCensusStep ? kNoStripeLimit : records.back().id.next());
     }
-    done = core.census.position() == kNoStripeLimit;
-    if (done) tally = core.census.tally();
+    count.whole = core.census.position() == kNoStripeLimit;
+    if (count.whole || (effort == Effort::bounded && step == kStepsOfBoundedEffort)) {
+      count.tally = core.census.tally();
+      break;
+    }
+    lock.unlock();
+    if (core.environment.threads) std::this_thread::sleep_for(kPauseBetweenSteps);
   }
-  for (const StripeRecord& table : core.files->stripes()) tally.count(table, roster, /*add=*/true);
+  for (const StripeRecord& table : core.files->stripes()) count.tally.count(table, roster, /*add=*/true);
   if (const auto checkpoint = core.committer.root().checkpoint)
-    tally.count(*checkpoint, roster, /*add=*/true);
-  return tally;
+    count.tally.count(*checkpoint, roster, /*add=*/true);
+  return count;
 }
+
+}  // namespace
+
+Result<Tally> tally_stripes(PoolCore& core) { return RCFS_TRY(count_stripes(core, Effort::whole)).tally; }
 
 std::optional<JobStatus> unfinished_job(const PoolCore& core, const Tally& tally) {
   const auto is_being_replaced = [&](const Member& member) {
@@ -142,10 +158,10 @@ std::optional<JobStatus> unfinished_job(const PoolCore& core, const Tally& tally
   return std::nullopt;
 }
 
-PoolStatus assess(PoolCore& core) {
+PoolStatus assess(PoolCore& core, Effort effort) {
   core.members.probe(std::min(kProbePatience, core.members.io_timeout() / 2));
-  const Result<Tally> counted = tally_stripes(core);
-  const Tally tally = counted.value_or(Tally{});
+  const Result<Count> counted = count_stripes(core, effort);
+  const Tally tally = counted ? counted->tally : Tally{};
   const std::vector<Member> members = core.members.snapshot();
   const Roster roster = Roster::of(members, core.full());
   const unsigned losses = core.members.losses();
@@ -154,6 +170,7 @@ PoolStatus assess(PoolCore& core) {
   status.id = core.store.pool();
   status.code = core.full().code;
   status.fragment_size = core.full().body_size();
+  status.provisional = counted && !counted->whole;
   status.warnings = core.warnings;
   const Status writable = core.members.check_writable();
   status.writable = core.writable && writable;
@@ -185,7 +202,7 @@ PoolStatus assess(PoolCore& core) {
         status.members.emplace_back(describe_member(core, member, tally)).state == MemberState::online;
   }
   status.bytes_to_recode = tally.bytes_to_recode;
-  status.gain_from_rebalance = gain_from_rebalance(core, tally);
+  status.gain_from_rebalance = status.provisional ? 0 : gain_from_rebalance(core, tally);
   status.job = core.board.running();
   if (!status.job) status.job = unfinished_job(core, tally);
 

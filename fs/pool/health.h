@@ -12,6 +12,9 @@ Result<Tally> tally_stripes(PoolCore& core);
 // The most urgent of the jobs that were begun and have not ended.
 std::optional<JobStatus> unfinished_job(const PoolCore& core, const Tally& tally);
 
-PoolStatus assess(PoolCore& core);
+// How many stripe records may be read: all, or a few thousand.
+enum class Effort { whole, bounded };
+
+PoolStatus assess(PoolCore& core, Effort effort);
 
 }  // namespace rcfs

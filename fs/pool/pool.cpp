@@ -149,7 +149,9 @@ Usage Pool::usage() {
   return core_->space.usage();
 }
 
-Result<PoolStatus> Pool::status() { return assess(*core_); }
+Result<PoolStatus> Pool::status() { return assess(*core_, Effort::whole); }
+
+PoolStatus Pool::glance() { return assess(*core_, Effort::bounded); }
 
 Result<std::vector<StripeUse>> Pool::sparsest_stripes(std::size_t most) {
   const std::scoped_lock lock(core_->mutex);

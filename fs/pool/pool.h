@@ -67,6 +67,8 @@ class Pool {
 
   // The first call reads the stripes' records, as does the first after a change of members or code.
   Result<PoolStatus> status();
+  // The same, in a time that does not grow with the pool, and so perhaps `provisional`.
+  PoolStatus glance();
 
   // Up to `most` sealed stripes that are short or partly dead, those with the fewest live bytes first.
   Result<std::vector<StripeUse>> sparsest_stripes(std::size_t most);

@@ -65,6 +65,8 @@ struct PoolStatus {
   codec::CodeSpec code{};  // of new stripes
   std::uint64_t fragment_size = 0;
   bool writable = false;
+  // Not all stripes have been counted: bytes may be too few, and states and `tolerates` too good.
+  bool provisional = false;
   Usage usage;
   // File data, dead bytes included, that a recode has yet to bring into `code`.
   std::uint64_t bytes_to_recode = 0;
