@@ -8,7 +8,7 @@ target_compile_definitions(rcfs_mount_support PRIVATE
 rcfs_test(mount_test LABEL mount
   SOURCES bad_input_test.cpp cache_test.cpp daemon_test.cpp file_test.cpp limits_test.cpp listing_test.cpp
           report_test.cpp survival_test.cpp times_test.cpp
-  LIBRARIES rcfs_mount_support rcfs_tools)
+  LIBRARIES rcfs_hollow_pool rcfs_mount_support rcfs_tools)
 add_dependencies(mount_test rcfs rcfs-repair)
 
 # Loop devices and mount namespaces.

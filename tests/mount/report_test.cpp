@@ -4,6 +4,7 @@
 #include "rcfs/base/types.h"
 #include "rcfs/fs/tree/records.h"
 #include "rcfs/tests/mount/test_pool.h"
+#include "rcfs/tests/support/hollow_pool.h"
 #include "rcfs/tests/support/results.h"
 #include "rcfs/tools/jobs.h"
 #include "rcfs/tools/volume.h"
@@ -265,6 +266,20 @@ TEST(Reports, ADamagedFileWithoutAPathIsListedByNumber) {
   const ProcessResult scrubbed = pool.rcfs({"scrub", pool.backends});
   EXPECT_TRUE(exited(scrubbed, 1));
   EXPECT_TRUE(holds(scrubbed.out, {"  /named\n", fmt::format("  inode {}\n", file)}));
+}
+
+TEST(Reports, StatusCountsTheStripesThatTheMountDidNotWaitFor) {
+  const ScratchDirectory scratch;
+  HollowPool hollow(scratch.path(), 64'000);
+  hollow.fill();
+  const std::vector<std::string> locations = hollow.locations();
+  TestPool pool(Paths(locations.begin(), locations.end()));
+  pool.unplug(3);
+  EXPECT_TRUE(exited(pool.rcfs({"mount", "-o", "ro", pool.backends, pool.mountpoint()}), 0, "/3 is missing"));
+  const Json status = pool.status();
+  EXPECT_EQ(status.text("state"), "degraded");
+  EXPECT_GE(status.number("backends/3/used_bytes"), hollow.fragments_on(3) * HollowPool::kFragmentSize);
+  pool.unmount();
 }
 
 TEST(Reports, FilesBeyondRepairAreNamedAndCanBeDeleted) {

@@ -3,3 +3,6 @@ target_link_libraries(rcfs_test_support PUBLIC rcfs_backends GTest::gtest)
 
 add_library(rcfs_memory_pool STATIC memory_pool.cpp)
 target_link_libraries(rcfs_memory_pool PUBLIC rcfs_pool rcfs_test_support)
+
+add_library(rcfs_hollow_pool STATIC hollow_pool.cpp)
+target_link_libraries(rcfs_hollow_pool PUBLIC rcfs_tree rcfs_test_support)
