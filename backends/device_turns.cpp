@@ -1,12 +1,13 @@
 #include "rcfs/backends/device_turns.h"
 
+#include <algorithm>
 #include <map>
 
 namespace rcfs {
 namespace {
 
 constexpr std::chrono::milliseconds kLongestPauseInReading{500};
-constexpr std::chrono::seconds kLongestWait{1};
+constexpr std::chrono::milliseconds kLongestTurn{500};
 
 }  // namespace
 
@@ -22,8 +23,12 @@ DeviceTurns& DeviceTurns::of(std::uint64_t device) {
 
 DeviceTurns::Turn DeviceTurns::take() {
   if (last_read_.load() < Clock::now() - kLongestPauseInReading) return {};
+  const Clock::time_point now = Clock::now();
+  const auto patience = std::max(last_turn_.load() + kLongestTurn, now) - now;
   // g++ 12's ThreadSanitizer does not know the call that waits by the steady clock.
-  return {writing_, std::chrono::system_clock::now() + kLongestWait};
+  Turn turn(writing_, std::chrono::system_clock::now() + patience);
+  if (turn) last_turn_ = Clock::now();
+  return turn;
 }
 
 }  // namespace rcfs

@@ -24,6 +24,7 @@ class DeviceTurns {
   using Clock = std::chrono::steady_clock;
 
   std::atomic<Clock::time_point> last_read_{Clock::time_point::min()};
+  std::atomic<Clock::time_point> last_turn_{Clock::time_point::min()};
   std::timed_mutex writing_;
 };
 

@@ -52,10 +52,9 @@ class StopSignals {
   sigset_t signals_{};
 };
 
-void log_verdict(const Result<PoolStatus>& status) {
-  if (!status) return log_error(status.error());
-  if (status->state == PoolState::healthy) return;
-  log_event(Severity::warning, fmt::format("{}; 'rcfs status' says what to do", verdict(*status)));
+void log_verdict(const PoolStatus& status) {
+  if (status.state == PoolState::healthy) return;
+  log_event(Severity::warning, fmt::format("{}; 'rcfs status' says what to do", verdict(status)));
 }
 
 class Daemon {
@@ -84,7 +83,11 @@ class Daemon {
                                                member.problem.empty() ? "" : ": ", member.problem));
     }
     if (status.provisional) {
-      assessor_ = std::jthread([this] { log_verdict(volume_.pool().status()); });
+      assessor_ = std::jthread([this](const std::stop_token& stop) {
+        while (!stop.stop_requested()) {
+          if (const PoolStatus later = volume_.pool().glance(); !later.provisional) return log_verdict(later);
+        }
+      });
     } else {
       log_verdict(status);
     }

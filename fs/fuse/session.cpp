@@ -19,7 +19,7 @@ constexpr unsigned kLargestWrite = 1 * kMiB;
 constexpr unsigned kReadAhead = 1 * kMiB;
 constexpr unsigned kBackgroundRequests = 64;
 // Reads wait in one queue with the cached writes that the kernel is sending.
-constexpr std::uint64_t kMostDirty = 48 * kMiB;
+constexpr std::uint64_t kMostDirty = 32 * kMiB;
 
 void on_init(void* user_data, fuse_conn_info* connection) {
   // Left out on purpose: ATOMIC_O_TRUNC and HANDLE_KILLPRIV, so that the kernel clears setuid bits in every

@@ -27,6 +27,18 @@ void append_slices(std::vector<Buffer>& to, std::span<const Buffer> parts, std::
   }
 }
 
+// A chunk is found by its start, so one that lay inside another would hide the rest of that.
+void forget_within(auto& chunks, Location whole) {
+  for (PayloadOffset end = whole.end();;) {
+    const auto* chunk = chunks.find_at_or_before({whole.stripe, end - 1});
+    if (chunk == nullptr) return;
+    const Location part = (*chunk)->location;
+    if (part.stripe != whole.stripe || part.offset <= whole.offset) return;
+    if (part.end() <= whole.end()) chunks.erase({part.stripe, part.offset});
+    end = part.offset;
+  }
+}
+
 }  // namespace
 
 ReadCache::ReadCache(StripeStore& store, std::uint64_t budget, bool threads)
@@ -94,7 +106,10 @@ void ReadCache::prefetch(const PinnedRun& run) {
                                   : chunk_at(run.stripe->record(), at);
     if (loading_bytes_ + location.length > budget_ / 2) return;
     const auto chunk = std::make_shared<Chunk>(location);
-    chunks_.insert({location.stripe, location.offset}, chunk, location.length + kBlockSize);
+    forget_within(chunks_, location);
+    // Whole blocks are read, and aligning them wastes up to one more.
+    chunks_.insert({location.stripe, location.offset}, chunk,
+                   round_up(location.length, kBlockSize) + 2 * kBlockSize);
     loading_bytes_ += location.length;
     lock.unlock();
     fetchers_.run([this, stripe = run.stripe, chunk] { load(*stripe, *chunk); });

@@ -376,7 +376,7 @@ TEST_F(Surroundings, RootGetsMoreReadAheadAndFewDirtyPages) {
   // Absent before Linux 6.2, and kept as a share of the memory, which shifts.
   std::uint64_t most_dirty = 0;
   std::ifstream(fmt::format("/sys/class/bdi/{}:{}/max_bytes", major(device), minor(device))) >> most_dirty;
-  EXPECT_LT(most_dirty, 64U << 20U);
+  EXPECT_LT(most_dirty, 36U << 20U);
 }
 
 TEST_F(Surroundings, AllowRootAdmitsNoOtherUser) {

@@ -50,6 +50,22 @@ TEST_F(Files, ReadingAheadFetchesEachByteOnce) {
   EXPECT_LT(disk_reads() - before, bytes.size() * 21 / 20);
 }
 
+TEST_F(Files, AShortFetchThatWasNotUsedUpDoesNotSpoilAWalkAlongItsStripe) {
+  const InodeId split = make_file("split");
+  const std::string block = random_bytes(1, kBlockSize);
+  std::vector<InodeId> files;
+  files.reserve(100);
+  for (std::uint64_t i = 0; i < 100; ++i) {
+    files.push_back(make_file(std::to_string(i), block));
+    if (i == 5 || i == 6) write(split, (i - 5) * kBlockSize, block);
+  }
+  reopen();
+  EXPECT_TRUE(contents(split) == block + block);
+  const std::uint64_t before = disk_reads();
+  for (const InodeId file : files) EXPECT_TRUE(contents(file) == block);
+  EXPECT_LT(disk_reads() - before, 2 * files.size() * kBlockSize);
+}
+
 TEST_F(Files, WritingStampsNoTimeAndSetattrKeepsAny) {
   const InodeId file = make_file("file");
   const Timestamp early{-5'000'000'000, 1};
