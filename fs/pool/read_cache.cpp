@@ -39,6 +39,14 @@ void forget_within(auto& chunks, Location whole) {
   }
 }
 
+// No chunk holds `at`. What is decoded as a whole stays whole.
+Location without_known_start(auto& chunks, Location wide, PayloadOffset at) {
+  const auto* chunk = chunks.find_at_or_before({wide.stripe, at});
+  if (chunk == nullptr || (*chunk)->location.stripe != wide.stripe || wide.length > kChunkSize) return wide;
+  const PayloadOffset start = std::max(wide.offset, (*chunk)->location.end());
+  return {wide.stripe, start, wide.end() - start};
+}
+
 }  // namespace
 
 ReadCache::ReadCache(StripeStore& store, std::uint64_t budget, bool threads)
@@ -103,7 +111,7 @@ void ReadCache::prefetch(const PinnedRun& run) {
     }
     const Location location = run.location.length < kShortestWidened
                                   ? Location{run.location.stripe, at, run.location.end() - at}
-                                  : chunk_at(run.stripe->record(), at);
+                                  : without_known_start(chunks_, chunk_at(run.stripe->record(), at), at);
     if (loading_bytes_ + location.length > budget_ / 2) return;
     const auto chunk = std::make_shared<Chunk>(location);
     forget_within(chunks_, location);

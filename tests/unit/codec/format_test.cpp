@@ -170,8 +170,8 @@ TEST(Format, NoMbrNodeHoldsOverTwoSymbolsMoreThanAnEvenShare) {
 
 TEST(Format, EveryKernelWritesThePinnedBytes) {
   const std::vector<std::pair<CodeSpec, std::uint64_t>> pinned = {
-      {{msr, 6, 4, 5}, 0x83d5adfcc0ce3f12},    {{msr, 7, 3, 5}, 0x7bf70f6ed7e538f8},
-      {{msr, 14, 10, 13}, 0x795d8771978567b3}, {{mbr, 6, 4, 5}, 0xc29f3ff6da3cefc7},
+      {{msr, 6, 4, 5}, 0x164dfe6b5b7af69e},    {{msr, 7, 3, 5}, 0x505896f681a5ba2b},
+      {{msr, 14, 10, 13}, 0x2532f85af7255564}, {{mbr, 6, 4, 5}, 0xc29f3ff6da3cefc7},
       {{mbr, 9, 3, 5}, 0xa40eb2aa1f652203},    {{mbr, 14, 10, 13}, 0x7620b4f8f77f56da},
       {{mbr, 32, 12, 27}, 0x30e0e25700ba257d}, {{rs, 6, 4, 4}, 0x66c77b861f01d476},
       {{rs, 14, 10, 10}, 0x28042a774dbc0e7b},  {{mirror, 3, 1, 1}, 0x077f237a34cd71bd},

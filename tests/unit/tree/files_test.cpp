@@ -23,7 +23,7 @@ TEST_F(Files, ScatteredExtentsAreReadWithoutWhatLiesAroundThem) {
   const InodeId file = make_file("file");
   const InodeId other = make_file("other");
   const std::string bytes = random_bytes(1, kBlocks * kBlockSize);
-  const std::string filler = random_bytes(2, 128 * kKiB);
+  const std::string filler = random_bytes(2, 300 * kKiB);  // too far apart for a walk along the stripe
   for (std::uint64_t block = 0; block < kBlocks; ++block) {
     write(file, block * kBlockSize, bytes.substr(block * kBlockSize, kBlockSize));
     write(other, block * filler.size(), filler);
@@ -35,7 +35,7 @@ TEST_F(Files, ScatteredExtentsAreReadWithoutWhatLiesAroundThem) {
 }
 
 TEST_F(Files, ReadingAheadFetchesEachByteOnce) {
-  const std::string bytes = random_bytes(1, 8 * pool->stripe_capacity());
+  const std::string bytes = random_bytes(1, 24 * pool->stripe_capacity());
   const InodeId file = make_file("file", bytes);
   reopen();
   const std::uint64_t before = disk_reads();
