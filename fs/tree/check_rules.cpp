@@ -219,7 +219,22 @@ Result<PinnedRun> Witness::pin(Location location) {
 }
 
 Status Witness::scan(const KeyRange& range, const RecordVisitor& visit) {
-  return view_ != nullptr ? view_->scan(range.first, range.limit, visit) : walk_records(*pool_, range, visit);
+  if (view_ != nullptr) return view_->scan(range.first, range.limit, visit);
+  // Most ranges are empty or nearly so. Looking on to the next record of the kind lets the pool's cache
+  // answer for all the inodes in between.
+  constexpr std::size_t kFewRecords = 4;
+  std::vector<std::pair<std::string, std::string>> few;
+  const auto collect = [&](std::string_view key, std::string_view value) {
+    if (key < range.limit) few.emplace_back(key, value);
+    return key < range.limit && few.size() <= kFewRecords;
+  };
+  const std::string end_of_kind = all_keys(static_cast<RecordKind>(range.first.front())).limit;
+  RCFS_TRY(pool_->view().scan(range.first, end_of_kind, collect));
+  if (few.size() > kFewRecords) return walk_records(*pool_, range, visit);
+  for (const auto& [key, value] : few) {
+    if (!RCFS_TRY(visit(key, value))) break;
+  }
+  return {};
 }
 
 std::span<const CheckRule> check_rules() {
