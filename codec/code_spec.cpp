@@ -11,7 +11,8 @@
 namespace rcfs::codec {
 namespace {
 
-constexpr std::array kKinds = {CodeKind::msr, CodeKind::mbr, CodeKind::rs, CodeKind::mirror};
+constexpr std::array kKinds = {CodeKind::msr,    CodeKind::mbr,    CodeKind::rs,
+                               CodeKind::mirror, CodeKind::hybrid, CodeKind::functional};
 
 // q^ceil(n/q), which is at most 3^22 for n <= kMaxNodes.
 std::uint64_t clay_planes(const CodeSpec& spec) {
@@ -52,6 +53,10 @@ std::string_view name_of(CodeKind kind) {
       return "rs";
     case CodeKind::mirror:
       return "mirror";
+    case CodeKind::hybrid:
+      return "hybrid";
+    case CodeKind::functional:
+      return "functional";
   }
   return "unknown";
 }
@@ -60,12 +65,13 @@ Result<CodeKind> parse_code_kind(std::string_view name) {
   for (const CodeKind kind : kKinds) {
     if (spells(name, name_of(kind))) return kind;
   }
-  return fail(std::errc::invalid_argument, "unknown code '{}': choose msr, mbr, rs or mirror",
-              printable(name));
+  return fail(std::errc::invalid_argument,
+              "unknown code '{}': choose msr, mbr, rs, mirror, hybrid or functional", printable(name));
 }
 
 std::string describe(const CodeSpec& spec) {
-  return fmt::format("{} ({},{},{})", name_of(spec.kind), spec.n, spec.k, spec.d);
+  const std::string text = fmt::format("{} ({},{},{})", name_of(spec.kind), spec.n, spec.k, spec.d);
+  return spec.kind == CodeKind::functional ? fmt::format("{} at point {}", text, spec.point) : text;
 }
 
 Status validate(const CodeSpec& spec) {
@@ -77,6 +83,8 @@ Status validate(const CodeSpec& spec) {
   }
   if (spec.n < 1) return refuse("n must be at least 1");
   if (spec.n > kMaxNodes) return refuse(fmt::format("n must be at most {}", kMaxNodes));
+  if (spec.kind != CodeKind::functional && spec.point != 0)
+    return refuse("only functional has a point to choose");
   if (spec.kind == CodeKind::mirror) {
     if (spec.k != 1 || spec.d != 1) return refuse("k and d must be 1, since each fragment is a whole copy");
     return {};
@@ -85,9 +93,16 @@ Status validate(const CodeSpec& spec) {
   if (spec.k >= spec.n) return refuse("k must be less than n, or no loss could be survived");
   if (spec.d < spec.k) return refuse("d must be at least k, since fewer helpers cannot rebuild a fragment");
   if (spec.d >= spec.n) return refuse("d must be at most n-1, since only the other nodes can help");
-  if (spec.kind == CodeKind::rs && spec.d != spec.k) {
+  if (!regenerates(spec.kind) && spec.d != spec.k) {
     return refuse("d must equal k; choose msr to repair from more helpers");
   }
+  if (spec.kind == CodeKind::functional && spec.n > kMaxFunctionalNodes) {
+    return refuse(
+        fmt::format("n must be at most {}, since each repair is checked against every subset of the nodes",
+                    kMaxFunctionalNodes));
+  }
+  if (spec.point >= spec.k)
+    return refuse("the point must be from 0, the least storage, to k-1, the least repair traffic");
   if (spec.kind == CodeKind::msr && clay_planes(spec) > kMaxSymbolsPerFragment) {
     return refuse(fmt::format(
         "a fragment would have {} sub-chunks, and the limit is {}; the nearest that works is {}, or {} keeps "
@@ -99,9 +114,28 @@ Status validate(const CodeSpec& spec) {
 }
 
 Shape shape_of(const CodeSpec& spec) {
-  if (spec.kind == CodeKind::mbr) return {spec.d, spec.k * spec.d - spec.k * (spec.k - 1) / 2, spec.d};
+  if (spec.kind == CodeKind::mbr)
+    return {spec.d, spec.k * spec.d - spec.k * (spec.k - 1) / 2, spec.d, spec.d};
+  if (spec.kind == CodeKind::hybrid) return {1, spec.k, 1, spec.k, 1};
+  if (spec.kind == CodeKind::functional) {
+    const unsigned alpha = least_span(spec, 1);
+    return {alpha, least_span(spec, spec.k), spec.d, spec.d * alpha};
+  }
   const auto planes = static_cast<unsigned>(clay_planes(spec));
-  return {planes, spec.k * planes, spec.d * planes / (spec.d - spec.k + 1)};
+  const unsigned repair = spec.d * planes / (spec.d - spec.k + 1);
+  return {planes, spec.k * planes, repair, repair};
+}
+
+bool regenerates(CodeKind kind) {
+  return kind == CodeKind::msr || kind == CodeKind::mbr || kind == CodeKind::functional;
+}
+
+// The minimum cut of Theorem 1's proof, with beta for a unit.
+unsigned least_span(const CodeSpec& spec, unsigned nodes) {
+  const unsigned alpha = spec.d - spec.k + 1 + spec.point;
+  unsigned span = 0;
+  for (unsigned earlier = 0; earlier < nodes; ++earlier) span += std::min(alpha, spec.d - earlier);
+  return span;
 }
 
 }  // namespace rcfs::codec
