@@ -126,6 +126,10 @@ Shape shape_of(const CodeSpec& spec) {
   return {planes, spec.k * planes, repair, repair};
 }
 
+unsigned coefficient_bytes(const CodeSpec& spec) {
+  return spec.kind == CodeKind::functional ? least_span(spec, 1) * least_span(spec, spec.k) : 0;
+}
+
 bool regenerates(CodeKind kind) {
   return kind == CodeKind::msr || kind == CodeKind::mbr || kind == CodeKind::functional;
 }

@@ -66,6 +66,9 @@ struct Shape {
 // The spec must be valid, here and below.
 [[nodiscard]] Shape shape_of(const CodeSpec& spec);
 
+// The size of a `functional` fragment's coefficients, and 0 for the other codes.
+[[nodiscard]] unsigned coefficient_bytes(const CodeSpec& spec);
+
 // Whether helpers beyond k make a repair cheaper, so that d may be chosen.
 [[nodiscard]] bool regenerates(CodeKind kind);
 

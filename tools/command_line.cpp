@@ -90,11 +90,14 @@ Result<std::optional<T>> convert(std::string_view name, const Arguments& values,
   return *value;
 }
 
+constexpr const char* kPointHelp = "For functional: from 0, least space, to k-1, least repair traffic";
+
 struct CodeOptions {
   Arguments kind;
   Arguments n;
   Arguments k;
   Arguments d;
+  Arguments point;
 
   [[nodiscard]] Result<CodeChoice> choice() const {
     CodeChoice choice;
@@ -102,6 +105,7 @@ struct CodeOptions {
     choice.n = RCFS_TRY(convert("-n", n, parse_count));
     choice.k = RCFS_TRY(convert("-k", k, parse_count));
     choice.d = RCFS_TRY(convert("-d", d, parse_count));
+    choice.point = RCFS_TRY(convert("--point", point, parse_count));
     return choice;
   }
 };
@@ -109,10 +113,11 @@ struct CodeOptions {
 Result<Command> parse_create(Parser& parser, const Arguments& arguments) {
   CreateCommand command;
   CodeOptions code;
-  parser.values("--code", "CODE", code.kind, "msr (the default), mbr, rs or mirror");
+  parser.values("--code", "CODE", code.kind, "msr (the default), mbr, rs, mirror, hybrid or functional");
   parser.values("-n", "N", code.n, "Fragments in a stripe: by default one for each backend, at most 12");
   parser.values("-k", "K", code.k, "Fragments that give the data back, so that n-k backends may be lost");
   parser.values("-d", "D", code.d, "Backends that help to rebuild another: by default n-1");
+  parser.values("--point", "I", code.point, kPointHelp);
   parser.paths("BACKEND", command.backends, "An empty directory on each disk, made if its parent exists");
   if (const auto help = RCFS_TRY(parser.parse(arguments))) return *help;
   const CodeChoice choice = RCFS_TRY(code.choice());
@@ -170,10 +175,11 @@ void declare_own_options(Parser& parser, JobRequest& request, CodeOptions& code)
     parser.values("--backend", "OLD...", request.backends,
                   "A backend's path or id, as 'rcfs status' shows it");
   } else if (request.kind == JobKind::recode) {
-    parser.values("--code", "CODE", code.kind, "msr, mbr, rs or mirror");
+    parser.values("--code", "CODE", code.kind, "msr, mbr, rs, mirror, hybrid or functional");
     parser.values("-n", "N", code.n, "Fragments in a stripe, at most one for each backend");
     parser.values("-k", "K", code.k, "Fragments that give the data back, so that n-k backends may be lost");
     parser.values("-d", "D", code.d, "Backends that help to rebuild another");
+    parser.values("--point", "I", code.point, kPointHelp);
   }
 }
 

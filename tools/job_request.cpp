@@ -52,6 +52,8 @@ Status set_field(JobRequest& request, std::string_view name, std::string_view va
     request.code.k = RCFS_TRY(parse_count(value));
   } else if (name == "d") {
     request.code.d = RCFS_TRY(parse_count(value));
+  } else if (name == "point") {
+    request.code.point = RCFS_TRY(parse_count(value));
   } else {
     return refuse("there is no such field");
   }
@@ -96,7 +98,7 @@ Status validate(const JobRequest& request) {
   if (kind != repair && (request.spare || !request.look_in.empty())) {
     return refuse("only a repair spares backends, or looks for them");
   }
-  if (kind != recode && (code.kind || code.n || code.k || code.d))
+  if (kind != recode && (code.kind || code.n || code.k || code.d || code.point))
     return refuse("only a recode takes a code");
   if (request.dry_run && kind == scrub) return refuse("a scrub has no dry run");
   if (request.dry_run && request.background) return refuse("give --dry-run or --background, not both");
@@ -121,6 +123,7 @@ Message encode(const JobRequest& request) {
   if (request.code.n) put("n", *request.code.n);
   if (request.code.k) put("k", *request.code.k);
   if (request.code.d) put("d", *request.code.d);
+  if (request.code.point) put("point", *request.code.point);
   return fields;
 }
 

@@ -31,7 +31,7 @@ std::string finish(Json object, const Aftermath& after) {
 }
 
 Json code_json(const codec::CodeSpec& code) {
-  return {{"kind", name_of(code.kind)}, {"n", code.n}, {"k", code.k}, {"d", code.d}};
+  return {{"kind", name_of(code.kind)}, {"n", code.n}, {"k", code.k}, {"d", code.d}, {"point", code.point}};
 }
 
 Json job_status_json(const JobStatus& job) {

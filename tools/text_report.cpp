@@ -76,6 +76,26 @@ double ratio(std::uint64_t part, std::uint64_t whole) {
   return static_cast<double>(part) / static_cast<double>(whole);
 }
 
+std::string repair_cost_text(const codec::CodeSpec& code) {
+  const codec::Shape shape = shape_of(code);
+  double read = ratio(shape.repair_reads, shape.symbols_per_fragment);
+  const double sent = ratio(shape.repair_symbols, shape.symbols_per_fragment);
+  if (code.kind == codec::CodeKind::hybrid) {
+    // The copy and the k data pieces are read once; a parity piece takes the whole copy.
+    read = ratio(std::uint64_t{code.k} * (code.n - code.k + 1), shape.symbols_before(code.n));
+  }
+  if (shape.repair_reads == shape.repair_symbols) {
+    return fmt::format("  repair cost      {:.2f} bytes read per byte rebuilt (Reed-Solomon: {})\n", read,
+                       code.k);
+  }
+  return fmt::format(
+      "  repair cost      {:.2f} bytes read and {:.2f} sent per byte rebuilt (Reed-Solomon: {})\n"
+      "This code pays where the link is dear and each helper combines its symbols before sending them, as "
+      "one "
+      "on another machine could. With directories, all that is read reaches this machine.\n",
+      read, sent, code.k);
+}
+
 std::string traffic_row(std::string_view label, std::uint64_t bytes, const JobReport& report) {
   return fmt::format("  {:<26}{:>9}  {:.2f} per byte rebuilt\n", label, format_size(bytes),
                      ratio(bytes, report.bytes_rebuilt));
@@ -127,6 +147,8 @@ std::string figures_text(const ReshapeOutcome& outcome) {
   if (outcome.kind == JobKind::repair && report.bytes_written() == report.bytes_rebuilt) {
     if (!outcome.dry_run) {
       text = traffic_row("read from " + count_of(report.helpers.size(), "helper"), report.bytes_read, report);
+      if (report.bytes_sent != report.bytes_read)
+        text += traffic_row("sent, once combined", report.bytes_sent, report);
     }
     return text + traffic_row("the code's bound", report.bound_bytes, report) +
            traffic_row("Reed-Solomon would read", report.rs_bytes, report);
@@ -176,11 +198,11 @@ std::string creation_text(const PoolStatus& status) {
                                  count_of(status.members.size(), "backend"));
   text +=
       fmt::format("  usable space     {} ({:.2f} bytes stored per byte)\n", format_size(status.usage.free),
-                  ratio(std::uint64_t{code.n} * shape.symbols_per_fragment, shape.data_symbols));
+                  ratio(shape.symbols_before(code.n), shape.data_symbols));
   text += fmt::format("  losses survived  {}\n", count_of(code.n - code.k, "backend"));
-  text += fmt::format("  repair cost      {:.2f} bytes read per byte rebuilt (Reed-Solomon: {})\n",
-                      ratio(shape.repair_symbols, shape.symbols_per_fragment), code.k);
-  if (code.n - code.k == 1 && shape.repair_symbols == code.k * shape.symbols_per_fragment) {
+  text += repair_cost_text(code);
+  if (code.n - code.k == 1 && shape.repair_symbols == code.k * shape.symbols_per_fragment &&
+      code.kind != codec::CodeKind::hybrid) {
     text +=
         "With one parity a repair must read all the other backends, which leaves nothing to save over "
         "Reed-Solomon.\n";

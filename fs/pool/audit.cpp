@@ -97,7 +97,7 @@ class Audit {
     StripeRecord found = record;
     for (const unsigned node : lacked) found.fragments[node].holder = kNoMember;
     // If too few would be left to rebuild them, the record is kept, so that putting the files back mends it.
-    if (found.holders().size() < record.coding.code.k) {
+    if (record.coding.spare(found.held_nodes()) < 0) {
       core_.store.note_damaged({record.id, record.version});
       return false;
     }
@@ -174,7 +174,7 @@ class Audit {
     if (record->expects(member, name)) return false;
     // An unrecorded fragment takes the room that rebuilding it needs. It is kept only as a last hope.
     const auto is_online = [this](MemberId holder) { return core_.members.link(holder).online; };
-    return std::cmp_greater_equal(std::ranges::count_if(record->holders(), is_online), record->coding.code.k);
+    return record->coding.spare(record->nodes_where(is_online)) >= 0;
   }
 
   Status audit_data(unsigned shard) {

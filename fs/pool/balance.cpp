@@ -32,13 +32,14 @@ Balance::Balance(std::span<const Members::Room> rooms, const Tally& tally, const
 
 // A move is made if it relieves a crowded disk, or brings both members nearer their shares and crowds none.
 std::optional<Balance::Move> Balance::best_move(std::span<Load* const> holders, std::span<Load* const> others,
-                                                std::uint64_t size) const {
+                                                const std::map<const Load*, std::uint64_t>& sizes) const {
   const auto on_disk_of = [&](const Load* load) {
     return static_cast<std::size_t>(std::ranges::count(holders, load->disk, &Load::disk));
   };
   std::optional<Move> best;
   std::pair<bool, double> best_merit;
   for (Load* from : holders) {
+    const std::uint64_t size = sizes.at(from);
     for (Load* to : others) {
       const bool same_disk = from->disk == to->disk;
       if (to->room < size || (!same_disk && on_disk_of(to) >= most_on_a_disk_)) continue;
@@ -54,16 +55,21 @@ std::optional<Balance::Move> Balance::best_move(std::span<Load* const> holders, 
 }
 
 std::map<unsigned, MemberId> Balance::plan_moves(const StripeRecord& record) {
-  const std::uint64_t size = record.coding.fragment_size();
   std::vector<MemberId> planned;
   planned.reserve(record.fragments.size());
   for (const StripeRecord::Fragment& fragment : record.fragments) planned.push_back(fragment.holder);
   std::vector<Load*> holders;
   std::vector<Load*> others;
-  for (Load& load : loads_) (std::ranges::count(planned, load.id) > 0 ? holders : others).push_back(&load);
+  std::map<const Load*, std::uint64_t> sizes;  // of the fragment that each holds
+  for (Load& load : loads_) {
+    const auto node = static_cast<unsigned>(std::ranges::find(planned, load.id) - planned.begin());
+    (node < planned.size() ? holders : others).push_back(&load);
+    if (node < planned.size()) sizes[&load] = record.coding.fragment_size(node);
+  }
 
   std::map<unsigned, MemberId> moves;
-  while (const std::optional<Move> move = best_move(holders, others, size)) {
+  while (const std::optional<Move> move = best_move(holders, others, sizes)) {
+    const std::uint64_t size = sizes[move->to] = sizes.at(move->from);
     const auto node = std::ranges::find(planned, move->from->id);
     moves[static_cast<unsigned>(node - planned.begin())] = *node = move->to->id;
     move->from->excess -= static_cast<double>(size);

@@ -32,7 +32,7 @@ class Balance {
   };
 
   std::optional<Move> best_move(std::span<Load* const> holders, std::span<Load* const> others,
-                                std::uint64_t size) const;
+                                const std::map<const Load*, std::uint64_t>& sizes) const;
 
   std::vector<Load> loads_;
   std::size_t most_on_a_disk_ = 0;

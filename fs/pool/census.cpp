@@ -17,14 +17,17 @@ std::vector<unsigned> nodes_where(const StripeRecord& record, const Test& holder
 }
 
 // This runs several times for each stripe of the pool, and so allocates nothing.
-template <typename Test>
-std::size_t count_where(const StripeRecord& record, const Test& holder_passes) {
-  return static_cast<std::size_t>(
-      std::ranges::count_if(record.fragments, holder_passes, &StripeRecord::Fragment::holder));
+codec::NodeSet nodes_on(const StripeRecord& record, const std::set<MemberId>& members) {
+  if (members.empty()) return {};
+  return record.nodes_where([&](MemberId holder) { return members.contains(holder); });
 }
 
-std::size_t count_on(const StripeRecord& record, const std::set<MemberId>& members) {
-  return members.empty() ? 0 : count_where(record, [&](MemberId holder) { return members.contains(holder); });
+// Of the first `most` of these fragments.
+std::uint64_t size_of(const Coding& coding, codec::NodeSet nodes, std::size_t most) {
+  const std::size_t count = std::min(nodes.count(), most);
+  if (count == 0) return 0;
+  const unsigned last = coding.code.n - 1;
+  return coding.fragment_size(nodes[0] ? 0 : last) + (count - 1) * coding.fragment_size(last);
 }
 
 }  // namespace
@@ -61,14 +64,11 @@ std::size_t Roster::takers(const StripeRecord& record) const {
   const auto could_take = [this](MemberId holder) {
     return online.contains(holder) && !leaving.contains(holder);
   };
-  return subtract_or_zero(takers(), count_where(record, could_take));
+  return subtract_or_zero(takers(), record.nodes_where(could_take).count());
 }
 
 int Roster::spare(const StripeRecord& record) const {
-  const auto counts = [this](MemberId holder) {
-    return online.contains(holder) && !doubted.contains(holder);
-  };
-  return static_cast<int>(count_where(record, counts)) - static_cast<int>(record.coding.code.k);
+  return record.coding.spare(nodes_on(record, online) & ~nodes_on(record, doubted));
 }
 
 Coding Roster::wanted_coding(const StripeRecord& record) const {
@@ -86,25 +86,31 @@ void Tally::count(const StripeRecord& record, const Roster& roster, bool add) {
     adjust(entry, 1);
     if (entry == 0) stripes.erase(key);
   };
-  const std::uint64_t size = record.coding.fragment_size();
-  for (const StripeRecord::Fragment& fragment : record.fragments) {
-    if (fragment.holder != kNoMember) adjust(bytes_by_holder[fragment.holder], size);
+  const Coding& coding = record.coding;
+  const std::uint64_t first = coding.fragment_size(0);
+  const std::uint64_t other = coding.fragment_size(coding.code.n - 1);
+  for (unsigned node = 0; node < record.fragments.size(); ++node) {
+    const MemberId holder = record.fragments[node].holder;
+    if (holder != kNoMember) adjust(bytes_by_holder[holder], node == 0 ? first : other);
   }
-  adjust(most_on_one, size);
+  adjust(most_on_one, first);
   const int spare = roster.spare(record);
   enter(stripes_by_spare, spare);
-  if (std::cmp_less(count_on(record, roster.readable_retired), -spare)) adjust(unreadable_stripes, 1);
-  enter(stripes_by_losses, static_cast<int>(record.coding.losses()));
+  if (spare < 0 && coding.spare((nodes_on(record, roster.online) & ~nodes_on(record, roster.doubted)) |
+                                nodes_on(record, roster.readable_retired)) < 0)
+    adjust(unreadable_stripes, 1);
+  enter(stripes_by_losses, static_cast<int>(coding.losses()));
 
-  const std::size_t vacancies = record.fragments.size() - count_on(record, roster.staying);
-  const std::size_t departures = count_on(record, roster.leaving);
-  const std::size_t takers = vacancies + departures > 0 ? roster.takers(record) : 0;
+  const codec::NodeSet vacant =
+      record.nodes_where([&](MemberId holder) { return !roster.staying.contains(holder); });
+  const codec::NodeSet homeless = vacant | nodes_on(record, roster.leaving);
+  const std::size_t takers = homeless.any() ? roster.takers(record) : 0;
   // A catalog stripe may have been given more copies than there are members now.
   const std::size_t wanted = std::min(record.fragments.size(), roster.staying.size() - roster.leaving.size());
-  if (record.fragments.size() - vacancies < wanted) adjust(vacant_bytes, size);
-  adjust(fillable_bytes, std::min(vacancies, takers) * size);
+  if (record.fragments.size() - vacant.count() < wanted) adjust(vacant_bytes, size_of(coding, vacant, 1));
+  adjust(fillable_bytes, size_of(coding, vacant, takers));
   if (record.holds_catalog()) return;
-  adjust(owed_bytes, std::min(vacancies + departures, takers) * size);
+  adjust(owed_bytes, size_of(coding, homeless, takers));
   enter(data_stripes_by_width, static_cast<int>(record.coding.code.n));
   if (record.coding.code != roster.wanted_coding(record).code) adjust(bytes_to_recode, record.length);
 }

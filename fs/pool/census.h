@@ -27,7 +27,7 @@ struct Roster {
   [[nodiscard]] std::size_t takers() const;
   [[nodiscard]] std::size_t takers(const StripeRecord& record) const;
 
-  // How many of its fragments that can be read are beyond k.
+  // Coding::spare of the fragments that can be read.
   [[nodiscard]] int spare(const StripeRecord& record) const;
 
   // The coding that the stripe would get if it were written now.
@@ -42,7 +42,7 @@ struct Tally {
   std::map<int, std::uint64_t> stripes_by_spare;
   std::map<int, std::uint64_t> stripes_by_losses;  // those that their code is built to survive
   std::map<int, std::uint64_t> data_stripes_by_width;
-  std::uint64_t most_on_one = 0;     // one fragment of every stripe
+  std::uint64_t most_on_one = 0;     // the largest fragment of every stripe
   std::uint64_t vacant_bytes = 0;    // one fragment for each stripe that has vacancies
   std::uint64_t fillable_bytes = 0;  // the vacancies that have a taker
   std::uint64_t owed_bytes = 0;      // the vacancies and departures that have one

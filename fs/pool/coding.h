@@ -3,6 +3,7 @@
 #include <cstdint>
 
 #include "rcfs/codec/code_spec.h"
+#include "rcfs/codec/plan.h"
 #include "rcfs/fs/pool/wire.h"
 
 namespace rcfs {
@@ -17,12 +18,22 @@ struct Coding {
 
   [[nodiscard]] unsigned losses() const { return code.n - code.k; }
   [[nodiscard]] std::uint64_t capacity() const;
-  // A fragment is a head, which holds the checksums, and then a body, which holds the symbols.
-  [[nodiscard]] std::uint64_t body_size() const;
-  [[nodiscard]] std::uint64_t head_size() const;
-  [[nodiscard]] std::uint64_t fragment_size() const { return head_size() + body_size(); }
-  // The bodies of all n fragments.
-  [[nodiscard]] std::uint64_t coded_size() const { return body_size() * code.n; }
+  // How many of these fragments could be lost with the payload still there. Negative if it is not.
+  [[nodiscard]] int spare(codec::NodeSet nodes) const;
+
+  // A fragment is a head, which holds the checksums, and then a body, which holds the symbols. All are alike,
+  // except that the first of `hybrid` is larger.
+  [[nodiscard]] std::uint64_t body_size(unsigned node) const;
+  [[nodiscard]] std::uint64_t head_size(unsigned node) const;
+  [[nodiscard]] std::uint64_t fragment_size(unsigned node) const { return head_size(node) + body_size(node); }
+  // The last body, which is the scale of the pool's other sizes.
+  [[nodiscard]] std::uint64_t body_size() const { return body_size(code.n - 1); }
+  // The mean, which is what a stripe takes of each member in the long run, and how far the first exceeds it.
+  [[nodiscard]] std::uint64_t fragment_size() const;
+  [[nodiscard]] std::uint64_t excess_of_first() const { return fragment_size(0) - fragment_size(); }
+  // The bodies of all n fragments, or of these.
+  [[nodiscard]] std::uint64_t coded_size() const;
+  [[nodiscard]] std::uint64_t coded_size(codec::NodeSet nodes) const;
 
   void write_to(WireWriter& writer) const;
   // A fault unless the code is valid, a body is at most `largest_body` and all are at most `largest_coded`.

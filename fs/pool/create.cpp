@@ -58,7 +58,7 @@ Status format_all(std::span<const Candidate> candidates, const Coding& full, con
 Status Pool::create(const std::vector<std::string>& locations, const CreateOptions& options,
                     const Environment& environment) {
   const codec::CodeSpec& code = options.code;
-  RCFS_TRY(choose_code({code.kind, code.n, code.k, code.d}, locations.size()));
+  RCFS_TRY(choose_code({code.kind, code.n, code.k, code.d, code.point}, locations.size()));
   const std::vector<Candidate> candidates = RCFS_TRY(survey_locations(locations, environment));
   RCFS_TRY(check_distinct(places_of(candidates)));
   for (const Candidate& candidate : candidates) RCFS_TRY(check_vacant(candidate));

@@ -1,6 +1,7 @@
 #include "rcfs/fs/pool/forecast.h"
 
 #include <algorithm>
+#include <numeric>
 
 #include "rcfs/fs/pool/health.h"
 #include "rcfs/fs/pool/policy.h"
@@ -23,25 +24,28 @@ class Accounts {
     }
   }
 
-  // Charges `count` members outside `taken`, chosen much as the placer would.
-  void charge(std::size_t count, std::uint64_t bytes, std::span<const MemberId> taken) {
-    const auto size = static_cast<std::int64_t>(bytes);
+  // Charges a member outside `taken` for each of these fragments, chosen much as the placer would.
+  void charge(const Coding& coding, std::span<const unsigned> nodes, std::span<const MemberId> taken) {
+    if (nodes.empty()) return;
+    const auto size = static_cast<std::int64_t>(coding.fragment_size(nodes.front()));
     std::ranges::sort(accounts_, std::greater{}, [size](const Account& account) {
       return std::tuple(account.rebuilding && account.balance >= size, account.balance, account.id);
     });
     for (Account& account : accounts_) {
-      if (count == 0) return;
+      if (nodes.empty()) return;
       if (std::ranges::count(taken, account.id) > 0) continue;
-      --count;
-      account.balance -= size;
+      account.balance -= static_cast<std::int64_t>(coding.fragment_size(nodes.front()));
+      nodes = nodes.subspan(1);
       account.deepest = std::min(account.deepest, account.balance);
     }
   }
 
   void refund(const StripeRecord& record) {
     for (Account& account : accounts_) {
-      if (std::ranges::count(record.fragments, account.id, &StripeRecord::Fragment::holder) > 0)
-        account.balance += static_cast<std::int64_t>(record.coding.fragment_size());
+      for (unsigned node = 0; node < record.fragments.size(); ++node) {
+        if (record.fragments[node].holder == account.id)
+          account.balance += static_cast<std::int64_t>(record.coding.fragment_size(node));
+      }
     }
   }
 
@@ -65,7 +69,8 @@ class Accounts {
 // A job writes stripes' records again. Their old versions stay until a compaction, which needs room for both,
 // and the reserve grows with them.
 std::uint64_t catalog_growth(const Tally& tally, const Coding& full) {
-  const std::uint64_t record_size = 128 + 16 * std::uint64_t{full.code.n};
+  const std::uint64_t record_size =
+      128 + (16 + codec::coefficient_bytes(full.code)) * std::uint64_t{full.code.n};
   std::uint64_t stripes = 0;
   for (const auto& [width, count] : tally.data_stripes_by_width) stripes += count;
   return 3 * stripes * record_size;
@@ -78,18 +83,22 @@ void play(const StripeRecord& record, const Remedy& remedy, const Roster& roster
     report.bytes_recoded += coding.coded_size();
     // Tables come out of the reserve.
     if (record.holds_catalog()) return;
-    accounts.charge(coding.code.n, coding.fragment_size(), {});
+    std::vector<unsigned> all(coding.code.n);
+    std::iota(all.begin(), all.end(), 0U);
+    accounts.charge(coding, all, {});
     return accounts.refund(record);
   }
   std::vector<unsigned> nodes = roster.vacancies(record);
   if (remedy.evacuate) std::ranges::copy(roster.departures(record), std::back_inserter(nodes));
   nodes.resize(std::min(nodes.size(), roster.takers(record)));
-  const auto readable = static_cast<std::size_t>(std::ranges::count_if(nodes, [&](unsigned node) {
-    return members.link(record.fragments[node].holder).reach != Reach::none;
-  }));
-  count_rebuilt(report, record.coding, nodes.size() - readable);
-  report.bytes_copied += (readable + remedy.moves.size()) * record.coding.body_size();
-  if (!record.holds_catalog()) accounts.charge(nodes.size(), record.coding.fragment_size(), record.holders());
+  codec::NodeSet rebuilt;
+  codec::NodeSet copied;
+  for (const unsigned node : nodes)
+    (members.link(record.fragments[node].holder).reach == Reach::none ? rebuilt : copied).set(node);
+  for (const auto& [node, member] : remedy.moves) copied.set(node);
+  count_rebuilt(report, record.coding, rebuilt);
+  report.bytes_copied += record.coding.coded_size(copied);
+  if (!record.holds_catalog()) accounts.charge(record.coding, nodes, record.holders());
 }
 
 }  // namespace
@@ -104,8 +113,8 @@ Result<Forecast> forecast(PoolCore& core, JobKind kind, const Change& change,
   const std::uint64_t reserve = checkpoint_reserve(full, core.catalog_bytes());
   Policy policy(kind, std::move(roster), rooms, tally, reserve + journal_limit(full));
   // What is left must let the cleaner work.
-  Accounts accounts(rooms,
-                    reserve + catalog_growth(tally, full) + (kCleanerStripes + 1) * full.fragment_size());
+  Accounts accounts(rooms, reserve + catalog_growth(tally, full) +
+                               (kCleanerStripes + 1) * full.fragment_size() + full.excess_of_first());
 
   Forecast outlook;
   std::uint64_t seen = 0;

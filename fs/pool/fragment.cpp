@@ -32,7 +32,7 @@ std::vector<Buffer> FragmentImage::parts() const {
 }
 
 FragmentImage make_fragment(PoolId pool, const StripeRecord& record, unsigned node,
-                            std::vector<Buffer> body) {
+                            std::string_view coefficients, std::vector<Buffer> body) {
   WireWriter writer;
   writer.raw(label_of(pool, record, node));
   for (const Buffer& part : body) {
@@ -41,13 +41,13 @@ FragmentImage make_fragment(PoolId pool, const StripeRecord& record, unsigned no
     }
   }
   std::string head = writer.take();
-  RCFS_CHECK(head.size() == kFragmentLabelSize + record.coding.body_size() / kBlockSize * kChecksumSize);
-  head.resize(record.coding.head_size());
+  RCFS_CHECK(head.size() == kFragmentLabelSize + record.coding.body_size(node) / kBlockSize * kChecksumSize);
+  head.append(coefficients).resize(record.coding.head_size(node));
   return {Buffer::copy_of(as_bytes(head)), std::move(body)};
 }
 
 bool head_matches(const StripeRecord& record, unsigned node, Bytes head) {
-  return head.size() == record.coding.head_size() && hash_bytes(head) == record.fragments[node].head_hash;
+  return head.size() == record.coding.head_size(node) && hash_bytes(head) == record.fragments[node].head_hash;
 }
 
 bool block_matches(Bytes head, std::uint64_t block, Bytes bytes) {
@@ -59,14 +59,15 @@ bool block_matches(Bytes head, std::uint64_t block, Bytes bytes) {
 Result<std::vector<FragmentImage>> encode_fragments(PoolId pool, const StripeRecord& record,
                                                     const Buffer& payload) {
   RCFS_CHECK(payload.size() == record.coding.capacity());
-  const auto code = RCFS_TRY(codec::Code::get(record.coding.code));
-  const std::size_t alpha = code->shape().symbols_per_fragment;
+  const auto code = RCFS_TRY(record.code());
+  const codec::Shape& shape = code->shape();
   const std::size_t size = record.coding.symbol_size;
-  std::vector<Buffer> symbols(alpha * code->spec().n);
+  // After the stored ones come the data symbols that are stored nowhere.
+  std::vector<Buffer> symbols(shape.symbols_before(code->spec().n) + shape.data_symbols);
   const auto slot = [&](codec::Symbol symbol) -> Buffer& {
-    return symbols[symbol.node * alpha + symbol.index];
+    return symbols[shape.symbols_before(symbol.node) + symbol.index];
   };
-  for (std::size_t i = 0; i < code->shape().data_symbols; ++i) {
+  for (std::size_t i = 0; i < shape.data_symbols; ++i) {
     slot(code->data_symbol(i)) = payload.slice(i * size, size);
   }
 
@@ -84,8 +85,10 @@ Result<std::vector<FragmentImage>> encode_fragments(PoolId pool, const StripeRec
   std::vector<FragmentImage> fragments;
   for (unsigned node = 0; node < code->spec().n; ++node) {
     std::vector<Buffer> body;
-    for (const Buffer& symbol : std::span(symbols).subspan(node * alpha, alpha)) append_merged(body, symbol);
-    fragments.push_back(make_fragment(pool, record, node, std::move(body)));
+    for (const Buffer& symbol :
+         std::span(symbols).subspan(shape.symbols_before(node), shape.symbols_of(node)))
+      append_merged(body, symbol);
+    fragments.push_back(make_fragment(pool, record, node, code->coefficients(node), std::move(body)));
   }
   return fragments;
 }

@@ -1,4 +1,5 @@
-// A fragment as it is stored: a head that says what it is and holds a checksum for each block, then the body.
+// A fragment as it is stored: a head that says what it is and holds a checksum for each block, and for
+// `functional` its coefficients; then the body.
 #pragma once
 
 #include <span>
@@ -17,7 +18,8 @@ struct FragmentImage {
 };
 
 // Puts a head on a whole body. The record's `fragments` are not looked at.
-FragmentImage make_fragment(PoolId pool, const StripeRecord& record, unsigned node, std::vector<Buffer> body);
+FragmentImage make_fragment(PoolId pool, const StripeRecord& record, unsigned node,
+                            std::string_view coefficients, std::vector<Buffer> body);
 
 // Whether this is the head that the record names, every byte of it.
 bool head_matches(const StripeRecord& record, unsigned node, Bytes head);

@@ -50,15 +50,17 @@ void FragmentFetcher::insist_on(codec::NodeSet nodes) {
 
 // A head follows from its body, so a sound body proves itself by the hash in the record.
 bool FragmentFetcher::restore_head(unsigned node) {
-  const Buffer body = Buffer::allocate(record_.coding.body_size());
+  const Buffer body = Buffer::allocate(record_.coding.body_size(node));
   const Result<Outcomes> outcomes =
       links_[node]
-          .backend->read(record_.object(node), {{ObjectOffset(record_.coding.head_size()), body}})
+          .backend->read(record_.object(node), {{ObjectOffset(record_.coding.head_size(node)), body}})
           .wait(store_.members().deadline());
   if (!outcomes || !outcomes->front()) return false;
   bytes_read_[links_[node].id] += *outcomes->front();
   if (*outcomes->front() != body.size()) return false;
-  const Buffer head = make_fragment(store_.pool(), record_, node, {body}).head;
+  const auto code = record_.code();
+  if (!code) return false;
+  const Buffer head = make_fragment(store_.pool(), record_, node, (*code)->coefficients(node), {body}).head;
   if (!head_matches(record_, node, head.bytes())) return false;
   heads_[node] = head;
   store_.keep_head(record_.fragments[node].head_hash, head);
@@ -88,7 +90,7 @@ std::vector<Piece> FragmentFetcher::fetch(std::span<Piece* const> pieces) {
 }
 
 void FragmentFetcher::start(Request& request) {
-  const std::uint64_t head_size = record_.coding.head_size();
+  const std::uint64_t head_size = record_.coding.head_size(request.node);
   Buffer& head = heads_[request.node];
   if (head.empty() && manner_ != Manner::thorough) {
     head = store_.find_head(record_.fragments[request.node].head_hash);

@@ -42,7 +42,6 @@ class Engine {
     RCFS_TRY(std::move(outcome));
     for (const auto& [id, bytes] : bytes_read_) report_.helpers.push_back({locations_.at(id), bytes});
     std::ranges::sort(report_.helpers, {}, &JobReport::Helper::path);
-    report_.bytes_sent = report_.bytes_read;  // a directory cannot combine its symbols before sending them
     return std::move(report_);
   }
 
@@ -114,8 +113,9 @@ class Engine {
 
   Status count(const StripeRecord& record, const Mending& mending) {
     core_.store.blame(record, mending.damaged);
-    count_rebuilt(report_, record.coding, (mending.written & ~mending.copied).count());
-    report_.bytes_copied += mending.copied.count() * record.coding.body_size();
+    count_rebuilt(report_, record.coding, mending.written & ~mending.copied);
+    report_.bytes_copied += record.coding.coded_size(mending.copied);
+    report_.bytes_sent += mending.total_read() - mending.bytes_combined_away;
     report_.bytes_recoded += mending.bytes_recoded;
     if (mending.beyond_repair) hopeless_.insert(record.version);
     if (!record.holds_catalog()) doubtful_.erase(record.id);

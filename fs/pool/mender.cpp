@@ -22,7 +22,6 @@ struct Targets {
 Targets choose_targets(PoolCore& core, const StripeRecord& record, const Remedy& remedy,
                        codec::NodeSet damaged, codec::NodeSet tried) {
   const Roster roster = core.roster();
-  const std::uint64_t size = record.coding.fragment_size();
   // A data fragment must leave its member the room for a checkpoint, or the pool could not even delete.
   const std::uint64_t keep = record.holds_catalog() ? 0 : core.checkpoint_reserve();
   Targets targets;
@@ -30,16 +29,20 @@ Targets choose_targets(PoolCore& core, const StripeRecord& record, const Remedy&
   if (remedy.evacuate) std::ranges::copy(roster.departures(record), std::back_inserter(homeless));
   std::erase_if(homeless, [&](unsigned node) { return tried[node]; });
   std::vector<MemberId> holders = record.holders();
-  const Booking& booking =
-      targets.bookings.emplace_back(core.store.placer().place_beside(homeless.size(), size, holders, keep));
-  for (std::size_t i = 0; i < booking.members().size(); ++i) {
-    targets.by_node.emplace(homeless[i], holders.emplace_back(booking.members()[i]));
+  Placer& placer = core.store.placer();
+  for (const unsigned node : homeless) {
+    const Booking& booking = targets.bookings.emplace_back(
+        placer.place_beside(1, record.coding.fragment_size(node), holders, keep));
+    if (!booking.members().empty())
+      targets.by_node.emplace(node, holders.emplace_back(booking.members().front()));
   }
-  targets.some_lack_room = booking.members().size() < std::min(homeless.size(), roster.takers(record));
+  targets.some_lack_room = targets.by_node.size() < std::min(homeless.size(), roster.takers(record));
 
   for (const auto& [node, member] : remedy.moves) {
     if (tried[node] || targets.by_node.contains(node) || std::ranges::count(holders, member) > 0) continue;
-    if (targets.bookings.emplace_back(core.store.placer().place_on(member, size, keep)).members().empty()) {
+    if (targets.bookings.emplace_back(placer.place_on(member, record.coding.fragment_size(node), keep))
+            .members()
+            .empty()) {
       targets.some_lack_room |= roster.online.contains(member);
     } else {
       targets.by_node.emplace(node, holders.emplace_back(member));
@@ -55,10 +58,10 @@ Targets choose_targets(PoolCore& core, const StripeRecord& record, const Remedy&
 
 // Too few holders are here to decode it, and those that are only away would make up the number.
 bool awaits_members(const Roster& roster, const StripeRecord& record) {
-  const auto count_in = [&](const std::set<MemberId>& set) {
-    return std::ranges::count_if(record.holders(), [&](MemberId id) { return set.contains(id); });
+  const auto suffice = [&](const std::set<MemberId>& set) {
+    return record.coding.spare(record.nodes_where([&](MemberId id) { return set.contains(id); })) >= 0;
   };
-  return count_in(roster.online) < record.coding.code.k && count_in(roster.staying) >= record.coding.code.k;
+  return !suffice(roster.online) && suffice(roster.staying);
 }
 
 // Fragments that went to new members are of no use if the stripe was freed meanwhile.
@@ -94,6 +97,20 @@ Status record_loss(PoolCore& core, const StripeRecord& record, std::span<const L
   return {};
 }
 
+// False if the fragment has to be rebuilt as it was. Until its successor is stored, the record keeps it.
+bool replace_by_successor(PoolCore& core, StripeRecord& record, unsigned node, MemberId target,
+                          StripeReader& reader, Mending& mending) {
+  std::optional<StripeReader::Successor> successor = reader.redraw(node);
+  if (!successor) return false;
+  StripeRecord redrawn = record;
+  redrawn.fragments[node] = std::move(successor->fragment);
+  if (core.store.put(redrawn, {{node, target, std::move(successor->image)}}, mending.out_of_space).any()) {
+    record = std::move(redrawn);
+    mending.written.set(node);
+  }
+  return true;
+}
+
 // Yields the record with its new holders.
 StripeRecord write_fragments(PoolCore& core, const StripeRecord& record, const Remedy& remedy,
                              StripeReader& reader, Mending& mending) {
@@ -106,7 +123,11 @@ StripeRecord write_fragments(PoolCore& core, const StripeRecord& record, const R
     if (targets.by_node.empty()) break;
     codec::NodeSet nodes;
     for (const auto& [node, target] : targets.by_node) nodes.set(node);
-    tried |= nodes;
+    // The reader knows the coefficients as they were, so only the first change may be a draw.
+    const bool may_redraw = std::exchange(tried, tried | nodes).none() && nodes.count() == 1;
+    if (const auto [node, target] = *targets.by_node.begin();
+        may_redraw && replace_by_successor(core, mended, node, target, reader, mending))
+      continue;
     Result<std::vector<FragmentImage>> images = reader.rebuild(nodes);
     if (!images) {
       log_event(Severity::error, describe(images.error()));
@@ -148,6 +169,7 @@ Result<Mending> mend_pinned(PoolCore& core, const StripeRecord& record, const Re
   mending.out_of_space |= lacked_room;
   mending.damaged = reader.damaged();
   mending.bytes_read = reader.bytes_read();
+  mending.bytes_combined_away = reader.bytes_combined_away();
 
   RCFS_TRY(commit_holders(core, record, mended));
   // With too many members out of reach, nothing can be said of what is lost. Nor can it after a mere copy.

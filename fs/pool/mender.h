@@ -27,6 +27,7 @@ struct Mending {
   bool beyond_repair = false;
   bool out_of_space = false;  // something was left undone for want of room
   std::map<MemberId, std::uint64_t> bytes_read;
+  std::uint64_t bytes_combined_away = 0;  // as in StripeReader
 
   [[nodiscard]] std::uint64_t total_read() const;
 };

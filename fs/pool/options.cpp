@@ -36,9 +36,10 @@ Result<codec::CodeSpec> choose_code(const CodeChoice& choice, std::size_t backen
                 "n = {} is impossible: n must be at least 2 and at most the number of backends, {}", spec.n,
                 backends);
   }
-  const bool regenerates = spec.kind == codec::CodeKind::msr || spec.kind == codec::CodeKind::mbr;
   spec.k = choice.k.value_or(spec.kind == codec::CodeKind::mirror ? 1 : spec.n - default_parities(spec.n));
-  spec.d = choice.d.value_or(regenerates ? spec.n - 1 : spec.k);
+  spec.d = choice.d.value_or(codec::regenerates(spec.kind) ? spec.n - 1 : spec.k);
+  spec.point =
+      choice.point.value_or(spec.kind == codec::CodeKind::functional ? codec::default_point(spec.k) : 0);
   RCFS_TRY(codec::validate(spec));
   return spec;
 }
@@ -55,6 +56,7 @@ Result<codec::CodeSpec> revise_code(const codec::CodeSpec& current, const CodeCh
   }
   const bool d_still_serves = kind == current.kind && n == current.n && whole.k == current.k;
   if (!choice.d && d_still_serves) whole.d = current.d;
+  if (!choice.point && d_still_serves) whole.point = current.point;
   return choose_code(whole, backends);
 }
 

@@ -36,13 +36,14 @@ struct CodeChoice {
   std::optional<unsigned> n;
   std::optional<unsigned> k;
   std::optional<unsigned> d;
+  std::optional<unsigned> point = {};
 };
 
 // `invalid_argument` if no such code exists, or the backends are too few for it.
 Result<codec::CodeSpec> choose_code(const CodeChoice& choice, std::size_t backends);
 
 // For a recode: what is left unset stays as in `current`, except that a smaller n keeps n-k, and that d
-// follows a new kind, n or k. A mirror that becomes another kind gets the k of a new pool.
+// and the point follow a new kind, n or k. A mirror that becomes another kind gets the k of a new pool.
 Result<codec::CodeSpec> revise_code(const codec::CodeSpec& current, const CodeChoice& choice,
                                     std::size_t backends);
 

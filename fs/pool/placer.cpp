@@ -38,7 +38,7 @@ bool fits(const Room& room, std::uint64_t bytes, std::uint64_t keep) {
 Booking& Booking::operator=(Booking&& other) noexcept {
   std::swap(placer_, other.placer_);
   members_.swap(other.members_);
-  std::swap(bytes_, other.bytes_);
+  bytes_.swap(other.bytes_);
   std::swap(least_left_, other.least_left_);
   return *this;
 }
@@ -56,7 +56,7 @@ Placer::Rooms Placer::unbooked_rooms() {
 Booking Placer::book(std::span<const Room> chosen, std::uint64_t bytes) {
   Booking booking;
   booking.placer_ = this;
-  booking.bytes_ = bytes;
+  booking.bytes_.assign(chosen.size(), bytes);
   for (const Room& room : chosen) {
     booking.members_.push_back(room.id);
     booking.least_left_ = std::min(booking.least_left_, subtract_or_zero(room.for_stripes(), bytes));
@@ -67,7 +67,24 @@ Booking Placer::book(std::span<const Room> chosen, std::uint64_t bytes) {
 
 void Placer::release(const Booking& booking) {
   const std::scoped_lock lock(mutex_);
-  for (const MemberId member : booking.members_) booked_[member] -= booking.bytes_;
+  for (std::size_t i = 0; i < booking.members_.size(); ++i) booked_[booking.members_[i]] -= booking.bytes_[i];
+}
+
+void Placer::skew(Booking& booking, std::uint64_t first, std::uint64_t others) {
+  std::vector<MemberId>& members = booking.members_;
+  if (first == others || members.empty()) return;
+  const std::scoped_lock lock(mutex_);
+  for (std::size_t i = 0; i < members.size(); ++i) booked_[members[i]] -= booking.bytes_[i];
+  std::map<MemberId, std::uint64_t> room_on;
+  for (const Room& room : unbooked_rooms()) room_on[room.id] = room.for_stripes();
+  std::iter_swap(members.begin(),
+                 std::ranges::max_element(members, {}, [&](MemberId id) { return room_on[id]; }));
+  booking.least_left_ = UINT64_MAX;
+  for (std::size_t i = 0; i < members.size(); ++i) {
+    booked_[members[i]] += booking.bytes_[i] = i == 0 ? first : others;
+    booking.least_left_ =
+        std::min(booking.least_left_, subtract_or_zero(room_on[members[i]], booking.bytes_[i]));
+  }
 }
 
 Booking Placer::place_data(std::size_t count, std::uint64_t bytes, std::uint64_t seed) {

@@ -10,7 +10,7 @@ namespace rcfs {
 
 class Placer;
 
-// Room on some members, the same on each, which other placements count as taken for as long as this lives.
+// Room on some members, which other placements count as taken for as long as this lives.
 class Booking {
  public:
   Booking() = default;
@@ -27,7 +27,7 @@ class Booking {
 
   Placer* placer_ = nullptr;
   std::vector<MemberId> members_;
-  std::uint64_t bytes_ = 0;
+  std::vector<std::uint64_t> bytes_;  // on each
   std::uint64_t least_left_ = UINT64_MAX;
 };
 
@@ -57,6 +57,10 @@ class Placer {
 
   // This member, or none if it could not keep `keep` free.
   Booking place_on(MemberId member, std::uint64_t bytes, std::uint64_t keep);
+
+  // Puts the roomiest of its members first, and books `first` there and `others` on the rest instead. Members
+  // thus stay within one such difference of each other.
+  void skew(Booking& booking, std::uint64_t first, std::uint64_t others);
 
  private:
   friend class Booking;

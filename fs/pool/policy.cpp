@@ -34,10 +34,11 @@ std::optional<Remedy> Policy::remedy_for(const StripeRecord& record) {
   return remedy;
 }
 
-void count_rebuilt(JobReport& report, const Coding& coding, std::size_t fragments) {
-  if (fragments == 0) return;
-  report.bytes_rebuilt += fragments * coding.body_size();
-  report.bound_bytes += fragments * coding.symbol_size * codec::shape_of(coding.code).repair_symbols;
+void count_rebuilt(JobReport& report, const Coding& coding, codec::NodeSet nodes) {
+  if (nodes.none()) return;
+  const codec::Shape shape = codec::shape_of(coding.code);
+  report.bytes_rebuilt += coding.coded_size(nodes);
+  report.bound_bytes += coding.coded_size(nodes) / shape.symbols_per_fragment * shape.repair_symbols;
   report.rs_bytes += coding.capacity();
 }
 

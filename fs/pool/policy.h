@@ -27,7 +27,7 @@ class Policy {
   std::optional<Balance> balance_;
 };
 
-// Adds these to the report, with what the code and Reed-Solomon must read for them.
-void count_rebuilt(JobReport& report, const Coding& coding, std::size_t fragments);
+// Adds these to the report, with what the code must send and Reed-Solomon must read for them.
+void count_rebuilt(JobReport& report, const Coding& coding, codec::NodeSet nodes);
 
 }  // namespace rcfs

@@ -53,12 +53,20 @@ ReadCache::ReadCache(StripeStore& store, std::uint64_t budget, bool threads)
     : store_(store), budget_(budget), chunks_(budget), fetchers_("rcfs-read", threads ? kFetchers : 0) {}
 
 // A lost fragment of an msr stripe is one chunk: regenerating it whole reads far less than decoding its
-// parts.
+// parts. So is the rest of a functional stripe from a lost or redrawn fragment on, since decoding any of it
+// reads as much as decoding all.
 Location ReadCache::chunk_at(const StripeRecord& record, PayloadOffset at) const {
+  const auto is_as_written = [this](const StripeRecord::Fragment& fragment) {
+    return fragment.coefficients.empty() && store_.members().link(fragment.holder).reach == Reach::ready;
+  };
   const std::uint64_t body = record.coding.body_size();
-  const bool regenerate =
-      record.coding.code.kind == codec::CodeKind::msr && body <= budget_ / 4 &&
-      store_.members().link(record.fragments[at.value / body].holder).reach != Reach::ready;
+  if (record.coding.code.kind == codec::CodeKind::functional && record.length <= budget_ / 2 &&
+      !is_as_written(record.fragments[at.value / body])) {
+    const PayloadOffset start(round_down(at.value, body));
+    return {record.id, start, record.length - start.value};
+  }
+  const bool regenerate = record.coding.code.kind == codec::CodeKind::msr && body <= budget_ / 4 &&
+                          !is_as_written(record.fragments[at.value / body]);
   const std::uint64_t size = regenerate ? body : kChunkSize;
   const std::uint64_t fragment_start = round_down(at.value, body);
   const std::uint64_t start = fragment_start + round_down(at.value - fragment_start, size);

@@ -74,7 +74,8 @@ void Reclaimer::retire_moved(const StripeRecord& before, const StripeRecord& aft
   if (objects.empty()) return;
   std::uint64_t coded = 0;
   for (const Members::Room& room : store_.members().rooms()) {
-    if (std::ranges::count(objects, room.id, &StoredObject::member) > 0) coded += before.coding.body_size();
+    const auto object = std::ranges::find(objects, room.id, &StoredObject::member);
+    if (object != objects.end()) coded += before.coding.body_size(StripeRecord::node_of(object->name));
   }
   enter(before.id, {Stage::retired, {}, {}, coded, before.coding.fragment_size(), std::move(objects)});
 }

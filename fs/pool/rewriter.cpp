@@ -62,6 +62,8 @@ std::optional<Booking> place_anew(PoolCore& core, const StripeRecord& record, co
   Booking booking = is_tight ? core.store.placer().place_beside(coding.code.n, coding.fragment_size(),
                                                                 members_to_pass_over(core, rooms, coding), 0)
                              : core.store.place(record.id, coding);
+  if (is_tight)
+    core.store.placer().skew(booking, coding.fragment_size(0), coding.fragment_size(coding.code.n - 1));
   if (booking.least_left() < core.checkpoint_reserve() ||
       (is_tight && booking.members().size() < coding.code.n))
     return std::nullopt;
@@ -98,7 +100,7 @@ Result<bool> rewrite_stripe(PoolCore& core, const StripeRecord& record, StripeRe
   const bool acceptable = keeps_protection(roster, record, coding, static_cast<std::size_t>(stored));
   const Result<bool> entered = acceptable ? enter(core, record, *after) : false;
   if (entered.value_or(false)) {
-    mending.bytes_recoded = after->holders().size() * coding.body_size();
+    mending.bytes_recoded = coding.coded_size(after->held_nodes());
   } else {
     core.store.remove(objects_of(*after));
   }

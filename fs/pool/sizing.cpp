@@ -14,18 +14,23 @@ constexpr std::uint64_t kLargestNewBody = 16 * kMiB;
 constexpr std::uint64_t kFragmentsInSmallestMember = 256;
 // Three stripes are in memory at once: one filling and two being written.
 constexpr std::uint64_t kLargestStripe = 64 * kMiB;
+// Once it has been repaired, a `functional` stripe is read ahead whole, and two must fit the default cache.
+constexpr std::uint64_t kLargestDecodedWhole = 16 * kMiB;
 
 }  // namespace
 
 Coding choose_full_coding(const codec::CodeSpec& code, std::uint64_t smallest_member,
                           std::uint64_t wanted_body) {
+  const codec::Shape shape = codec::shape_of(code);
   if (wanted_body == 0) {
-    const std::uint64_t most =
-        std::min(smallest_member / kFragmentsInSmallestMember, kLargestStripe / code.n);
+    const std::uint64_t alpha = shape.symbols_per_fragment;
+    std::uint64_t most = std::min(smallest_member / kFragmentsInSmallestMember,
+                                  kLargestStripe * alpha / shape.symbols_before(code.n));
+    if (code.kind == codec::CodeKind::functional)
+      most = std::min(most, kLargestDecodedWhole * alpha / shape.data_symbols);
     wanted_body = std::max(std::bit_floor(most), kSmallestBody);
   }
-  const std::uint64_t symbol =
-      std::min(wanted_body, kLargestNewBody) / codec::shape_of(code).symbols_per_fragment;
+  const std::uint64_t symbol = std::min(wanted_body, kLargestNewBody) / shape.symbols_per_fragment;
   return {code, std::max(round_down(symbol, kBlockSize), kBlockSize)};
 }
 
@@ -33,12 +38,12 @@ Result<Coding> revise_full_coding(const Coding& current, const codec::CodeSpec& 
   if (code == current.code) return current;
   const Coding least = choose_full_coding(code, 0, std::min(current.body_size(), kSmallestBody));
   const Coding coding = Coding::fitting(code, std::max(current.capacity(), least.capacity()));
-  if (coding.body_size() <= kLargestBody && coding.coded_size() <= kLargestCodedData) return coding;
+  if (coding.body_size(0) <= kLargestBody && coding.coded_size() <= kLargestCodedData) return coding;
   return fail(
       std::errc::invalid_argument,
-      "{} would turn this pool's stripes of {} into {} fragments of {}, and the limits are {} for one "
+      "{} would turn this pool's stripes of {} into {} fragments of up to {}, and the limits are {} for one "
       "and {} for all. Choose a larger k, or copy the files to a new pool",
-      codec::describe(code), format_size(current.capacity()), code.n, format_size(coding.body_size()),
+      codec::describe(code), format_size(current.capacity()), code.n, format_size(coding.body_size(0)),
       format_size(kLargestBody), format_size(kLargestCodedData));
 }
 
@@ -71,7 +76,7 @@ std::uint64_t checkpoint_reserve(const Coding& full, std::uint64_t catalog_bytes
 
 std::uint64_t smallest_useful_member(const Coding& full) {
   constexpr std::uint64_t kFewestStripes = 4;
-  return checkpoint_reserve(full, 0) + journal_limit(full) +
+  return checkpoint_reserve(full, 0) + journal_limit(full) + full.excess_of_first() +
          (kCleanerStripes + kFewestStripes) * full.fragment_size();
 }
 

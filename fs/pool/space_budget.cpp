@@ -23,7 +23,8 @@ void SpaceBudget::refresh() {
   const std::uint64_t members = std::max<std::uint64_t>(rooms.size(), 1);
   const std::uint64_t copies = std::min<std::uint64_t>(full.losses() + 2, members);
   const std::uint64_t in_use = core_.files->fresh_bytes() * copies / members;
-  const std::uint64_t reserve = checkpoint_reserve(full, 0) + subtract_or_zero(room_to_compact(), in_use);
+  const std::uint64_t reserve =
+      checkpoint_reserve(full, 0) + subtract_or_zero(room_to_compact(), in_use) + full.excess_of_first();
   core_.store.placer().set_reserve(reserve + journal_limit(full));
   std::vector<Berth> for_writers;
   std::vector<std::uint64_t> cleaner_fragments;

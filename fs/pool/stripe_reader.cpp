@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "rcfs/codec/executor.h"
+#include "rcfs/fs/pool/hash.h"
 
 namespace rcfs {
 namespace {
@@ -31,10 +32,16 @@ codec::NodeSet nodes_of(std::span<const Piece> pieces) {
   return nodes;
 }
 
+std::vector<Buffer> body_of(std::span<const Piece> pieces) {
+  std::vector<Buffer> body;
+  for (const Piece& piece : pieces) append_merged(body, piece.bytes);
+  return body;
+}
+
 }  // namespace
 
 Result<StripeReader> StripeReader::open(StripeStore& store, const StripeRecord& record, Manner manner) {
-  return StripeReader(store, record, RCFS_TRY(codec::Code::get(record.coding.code)), manner);
+  return StripeReader(store, record, RCFS_TRY(record.code()), manner);
 }
 
 StripeReader::StripeReader(StripeStore& store, const StripeRecord& record,
@@ -57,7 +64,7 @@ std::vector<Piece> StripeReader::payload_pieces(std::uint64_t begin, std::uint64
 std::vector<Piece> StripeReader::fragment_pieces(codec::NodeSet nodes) const {
   std::vector<codec::Symbol> symbols;
   for (unsigned node = 0; node < code_->spec().n; ++node) {
-    for (unsigned index = 0; nodes[node] && index < code_->shape().symbols_per_fragment; ++index) {
+    for (unsigned index = 0; nodes[node] && index < code_->shape().symbols_of(node); ++index) {
       symbols.push_back({static_cast<std::uint16_t>(node), static_cast<std::uint16_t>(index)});
     }
   }
@@ -95,7 +102,7 @@ std::vector<Piece> StripeReader::fill(std::vector<Piece>& pieces) {
 void StripeReader::recover(std::span<const Piece> pieces, std::vector<Piece>& lost) {
   if (decode(pieces)) return;
   const std::uint64_t size = pieces.front().bytes.size();
-  const bool decodable = fetcher_.usable().count() >= code_->spec().k;
+  const bool decodable = record_.coding.spare(fetcher_.usable()) >= 0;
   if (pieces.size() == 1) {
     if (read_as_stored(pieces.front())) return;
     if (size == kBlockSize || (!decodable && !fetcher_.usable()[pieces.front().symbol.node])) {
@@ -116,13 +123,9 @@ void StripeReader::recover(std::span<const Piece> pieces, std::vector<Piece>& lo
 }
 
 bool StripeReader::decode(std::span<const Piece> pieces) {
-  const std::uint64_t size = pieces.front().bytes.size();
   std::vector<codec::Symbol> wanted;
-  std::vector<std::byte*> outputs;
-  for (const Piece& piece : pieces) {
-    wanted.push_back(piece.symbol);
-    outputs.push_back(piece.bytes.data());
-  }
+  wanted.reserve(pieces.size());
+  for (const Piece& piece : pieces) wanted.push_back(piece.symbol);
   codec::NodeSet avoided = nodes_of(pieces);
   while (true) {
     const auto plan = code_->plan(wanted, fetcher_.usable() & ~avoided);
@@ -130,19 +133,27 @@ bool StripeReader::decode(std::span<const Piece> pieces) {
       if (fetcher_.try_harder()) continue;
       return false;
     }
-    std::vector<Piece> sources = windows_of((*plan)->inputs(), pieces.front().offset, size);
-    const codec::NodeSet bad = nodes_of(fetcher_.fetch(pointers_to(sources)));
-    if (bad.any()) {
-      // A node that stopped being usable may come back by `try_harder`.
-      avoided |= bad & fetcher_.usable();
-      continue;
-    }
-    std::vector<const std::byte*> inputs;
-    inputs.reserve(sources.size());
-    for (const Piece& source : sources) inputs.push_back(source.bytes.data());
-    codec::execute(**plan, inputs, outputs, size);
-    return true;
+    const codec::NodeSet bad = compute(**plan, pieces);
+    if (bad.none()) return true;
+    // A node that stopped being usable may come back by `try_harder`.
+    avoided |= bad & fetcher_.usable();
   }
+}
+
+// Fills the pieces, which are the plan's outputs, unless it yields helpers that gave no verified bytes.
+codec::NodeSet StripeReader::compute(const codec::Plan& plan, std::span<const Piece> pieces) {
+  const std::uint64_t size = pieces.front().bytes.size();
+  std::vector<Piece> sources = windows_of(plan.inputs(), pieces.front().offset, size);
+  if (const codec::NodeSet bad = nodes_of(fetcher_.fetch(pointers_to(sources))); bad.any()) return bad;
+  std::vector<const std::byte*> inputs;
+  inputs.reserve(sources.size());
+  for (const Piece& source : sources) inputs.push_back(source.bytes.data());
+  std::vector<std::byte*> outputs;
+  outputs.reserve(pieces.size());
+  for (const Piece& piece : pieces) outputs.push_back(piece.bytes.data());
+  codec::execute(plan, inputs, outputs, size);
+  bytes_combined_away_ += (sources.size() - plan.symbols_sent()) * size;
+  return {};
 }
 
 bool StripeReader::read_as_stored(const Piece& piece) {
@@ -186,11 +197,12 @@ Result<std::vector<FragmentImage>> StripeReader::rebuild(codec::NodeSet nodes) {
   std::vector<Piece> pieces = fragment_pieces(nodes);
   std::vector<FragmentImage> images;
   if (fill(pieces).empty()) {
-    const std::size_t alpha = code_->shape().symbols_per_fragment;
-    for (std::size_t first = 0; first < pieces.size(); first += alpha) {
-      std::vector<Buffer> body;
-      for (const Piece& piece : std::span(pieces).subspan(first, alpha)) append_merged(body, piece.bytes);
-      images.push_back(make_fragment(pool_, record_, pieces[first].symbol.node, std::move(body)));
+    for (std::span<const Piece> left = pieces; !left.empty();) {
+      const unsigned node = left.front().symbol.node;
+      const std::size_t count = code_->shape().symbols_of(node);
+      images.push_back(
+          make_fragment(pool_, record_, node, code_->coefficients(node), body_of(left.first(count))));
+      left = left.subspan(count);
     }
   } else {
     images = RCFS_TRY(encode_anew(nodes));
@@ -203,6 +215,22 @@ Result<std::vector<FragmentImage>> StripeReader::rebuild(codec::NodeSet nodes) {
     }
   }
   return images;
+}
+
+std::optional<StripeReader::Successor> StripeReader::redraw(unsigned node) {
+  fetcher_.insist_on(codec::NodeSet().set(node));
+  if (fetcher_.usable()[node] || fetcher_.damaged()[node]) return std::nullopt;
+  const auto draw = code_->redraw(node, fetcher_.usable() & ~fetcher_.damaged());
+  if (draw == nullptr) return std::nullopt;
+  StripeRecord redrawn = record_;
+  redrawn.fragments[node].coefficients = draw->coefficients;
+  if (redrawn.object(node) == record_.object(node)) return std::nullopt;
+
+  const std::vector<Piece> pieces = fragment_pieces(codec::NodeSet().set(node));
+  if (compute(draw->plan, pieces).any()) return std::nullopt;
+  FragmentImage image = make_fragment(pool_, record_, node, draw->coefficients, body_of(pieces));
+  const std::uint64_t head_hash = hash_bytes(image.head.bytes());
+  return Successor{{kNoMember, head_hash, draw->coefficients}, std::move(image)};
 }
 
 Result<Buffer> StripeReader::whole_payload(std::uint64_t size) {

@@ -27,10 +27,20 @@ class StripeReader {
   // lost data, which `lost_runs` then names.
   Result<std::vector<FragmentImage>> rebuild(codec::NodeSet nodes);
 
+  struct Successor {
+    StripeRecord::Fragment fragment;  // with no holder yet
+    FragmentImage image;
+  };
+  // A functional repair of a fragment that cannot be read at all. Nothing if the code or the helpers do not
+  // allow one, which leaves `rebuild`.
+  std::optional<Successor> redraw(unsigned node);
+
   [[nodiscard]] const std::vector<Location>& lost_runs() const { return lost_runs_; }
   [[nodiscard]] codec::NodeSet readable() const { return fetcher_.usable(); }
   [[nodiscard]] codec::NodeSet damaged() const { return fetcher_.damaged(); }
   [[nodiscard]] const std::map<MemberId, std::uint64_t>& bytes_read() const { return fetcher_.bytes_read(); }
+  // The part of that which need not leave the helpers, since each combined its own symbols into fewer.
+  [[nodiscard]] std::uint64_t bytes_combined_away() const { return bytes_combined_away_; }
 
  private:
   StripeReader(StripeStore& store, const StripeRecord& record, std::shared_ptr<const codec::Code> code,
@@ -41,6 +51,7 @@ class StripeReader {
   std::vector<Piece> fill(std::vector<Piece>& pieces);
   void recover(std::span<const Piece> pieces, std::vector<Piece>& lost);
   bool decode(std::span<const Piece> pieces);
+  codec::NodeSet compute(const codec::Plan& plan, std::span<const Piece> pieces);
   bool read_as_stored(const Piece& piece);
   Result<std::vector<FragmentImage>> encode_anew(codec::NodeSet nodes);
   [[nodiscard]] std::unexpected<Error> loss() const;
@@ -50,6 +61,7 @@ class StripeReader {
   std::shared_ptr<const codec::Code> code_;
   FragmentFetcher fetcher_;
   std::vector<Location> lost_runs_;
+  std::uint64_t bytes_combined_away_ = 0;
 };
 
 }  // namespace rcfs

@@ -1,12 +1,24 @@
 #include "rcfs/fs/pool/stripe_record.h"
 
+#include "rcfs/fs/pool/hash.h"
 #include "rcfs/fs/pool/sizing.h"
 
 namespace rcfs {
 
 ObjectName StripeRecord::object(unsigned node) const {
+  constexpr std::uint64_t kMarks = 65'536 / codec::kMaxNodes - 1;
+  const std::string& coefficients = fragments[node].coefficients;
+  const std::uint64_t mark = coefficients.empty() ? 0 : 1 + hash_bytes(as_bytes(coefficients)) % kMarks;
   return {holds_catalog() ? ObjectKind::catalog : ObjectKind::data, id.value, version.value,
-          static_cast<std::uint16_t>(node)};
+          static_cast<std::uint16_t>(mark * codec::kMaxNodes + node)};
+}
+
+Result<std::shared_ptr<const codec::Code>> StripeRecord::code() const {
+  if (coding.code.kind != codec::CodeKind::functional) return codec::Code::get(coding.code);
+  std::vector<std::string_view> redrawn;
+  redrawn.reserve(fragments.size());
+  for (const Fragment& fragment : fragments) redrawn.emplace_back(fragment.coefficients);
+  return codec::Code::get(coding.code, redrawn);
 }
 
 std::vector<MemberId> StripeRecord::holders() const {
@@ -18,15 +30,18 @@ std::vector<MemberId> StripeRecord::holders() const {
 }
 
 bool StripeRecord::expects(MemberId member, const ObjectName& name) const {
-  return name.index < fragments.size() && fragments[name.index].holder == member &&
-         object(name.index) == name;
+  const unsigned node = node_of(name);
+  return node < fragments.size() && fragments[node].holder == member && object(node) == name;
 }
 
 void StripeRecord::write_to(WireWriter& writer) const {
   writer.number(id.value).number(version.value);
   coding.write_to(writer);
   writer.number(length);
-  for (const Fragment& fragment : fragments) writer.number(fragment.holder.value).word(fragment.head_hash);
+  for (const Fragment& fragment : fragments) {
+    writer.number(fragment.holder.value).word(fragment.head_hash);
+    if (coding.code.kind == codec::CodeKind::functional) writer.text(fragment.coefficients);
+  }
 }
 
 StripeRecord StripeRecord::read_from(WireReader& reader) {
@@ -41,6 +56,10 @@ StripeRecord StripeRecord::read_from(WireReader& reader) {
   for (Fragment& fragment : record.fragments) {
     fragment.holder = MemberId(reader.number<std::uint32_t>());
     fragment.head_hash = reader.word();
+    if (record.coding.code.kind != codec::CodeKind::functional) continue;
+    fragment.coefficients = reader.text();
+    reader.require(fragment.coefficients.empty() ||
+                   fragment.coefficients.size() == codec::coefficient_bytes(record.coding.code));
   }
   return record;
 }

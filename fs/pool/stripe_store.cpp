@@ -41,7 +41,9 @@ Version StripeStore::next_version() {
 
 Booking StripeStore::place(StripeId id, const Coding& coding) {
   if (id == StripeId{}) return placer_.place_catalog(coding.code.n, coding.fragment_size());
-  return placer_.place_data(coding.code.n, coding.fragment_size(), next_version().value);
+  Booking booking = placer_.place_data(coding.code.n, coding.fragment_size(), next_version().value);
+  placer_.skew(booking, coding.fragment_size(0), coding.fragment_size(coding.code.n - 1));
+  return booking;
 }
 
 Result<StripeRecord> StripeStore::write(StripeId id, const Coding& coding, const Buffer& payload,
@@ -53,11 +55,17 @@ Result<StripeRecord> StripeStore::write(StripeId id, const Coding& coding, const
     record.fragments.push_back({kNoMember, hash_bytes(image.head.bytes())});
 
   // Roles rotate, to spread reads and parity. Members that are away cost the last nodes, which hold parity.
-  const std::vector<MemberId>& targets = booking.members();
+  // A whole copy stays where it was booked.
+  std::vector<MemberId> targets = booking.members();
+  const std::size_t fixed = codec::shape_of(coding.code).whole_copies;
+  if (targets.size() > fixed) {
+    const auto rotating = std::span(targets).subspan(fixed);
+    std::ranges::rotate(rotating, rotating.begin() + static_cast<std::ptrdiff_t>(id.value % rotating.size()));
+  }
   std::vector<FragmentWrite> writes;
   writes.reserve(targets.size());
   for (unsigned node = 0; node < targets.size(); ++node) {
-    writes.push_back({node, targets[(node + id.value) % targets.size()], std::move(images[node])});
+    writes.push_back({node, targets[node], std::move(images[node])});
   }
   bool out_of_space = false;
   const codec::NodeSet stored = put(record, std::move(writes), out_of_space);
@@ -94,7 +102,6 @@ Result<StripeRecord> StripeStore::write_mirrored(Bytes bytes) {
 }
 
 codec::NodeSet StripeStore::put(StripeRecord& record, std::vector<FragmentWrite> writes, bool& out_of_space) {
-  const std::uint64_t size = record.coding.fragment_size();
   std::vector<MemberId> taken = record.holders();
   for (const FragmentWrite& write : writes) taken.push_back(write.target);
   codec::NodeSet stored;
@@ -111,6 +118,7 @@ codec::NodeSet StripeStore::put(StripeRecord& record, std::vector<FragmentWrite>
     std::vector<FragmentWrite> again;
     for (std::size_t i = 0; i < writes.size(); ++i) {
       FragmentWrite& write = writes[i];
+      const std::uint64_t size = record.coding.fragment_size(write.node);
       const Status outcome = puts[i].wait(deadline);
       members_.wrote(write.target, size, outcome);
       if (outcome) {

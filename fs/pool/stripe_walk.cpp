@@ -25,9 +25,9 @@ struct Task {
   Task(StripeRecord stripe, Remedy cure, const Coding& full)
       : record(std::move(stripe)), remedy(std::move(cure)) {
     const Coding& coding = record.coding;
-    const std::uint64_t repair = coding.symbol_size * codec::shape_of(coding.code).repair_symbols;
+    const std::uint64_t repair = coding.symbol_size * codec::shape_of(coding.code).repair_reads;
     expected_bytes = remedy.verify ? coding.coded_size() : remedy.rewrite ? record.length : repair;
-    memory = expected_bytes + (remedy.rewrite ? full.coded_size() : coding.body_size());
+    memory = expected_bytes + (remedy.rewrite ? full.coded_size() : coding.body_size(0));
   }
 
   const StripeRecord record;

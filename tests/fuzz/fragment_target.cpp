@@ -15,11 +15,13 @@ namespace {
 using codec::CodeKind;
 using Disks = std::vector<std::shared_ptr<test::MemoryDisk>>;
 
-constexpr std::array<codec::CodeSpec, 5> kCodes{{{CodeKind::msr, 4, 2, 3},
+constexpr std::array<codec::CodeSpec, 7> kCodes{{{CodeKind::msr, 4, 2, 3},
                                                  {CodeKind::msr, 5, 2, 3},
                                                  {CodeKind::mbr, 4, 2, 3},
                                                  {CodeKind::rs, 5, 3, 3},
-                                                 {CodeKind::mirror, 2, 1, 1}}};
+                                                 {CodeKind::mirror, 2, 1, 1},
+                                                 {CodeKind::hybrid, 5, 3, 3},
+                                                 {CodeKind::functional, 4, 2, 3, 1}}};
 constexpr int kMostEdits = 12;
 
 std::vector<Member> connect(Disks& disks, unsigned count) {
@@ -50,7 +52,7 @@ Damage damage(WireReader& edits, const Disks& disks, StripeRecord& record) {
     bytes.replace(at, patch.size(), patch);
     if ((kind & 1U) != 0) bytes.resize(at);
     if ((kind & 2U) != 0) {
-      record.fragments[node].head_hash = hash_bytes(as_bytes(bytes.substr(0, record.coding.head_size())));
+      record.fragments[node].head_hash = hash_bytes(as_bytes(bytes.substr(0, record.coding.head_size(node))));
       done.rehashed.set(node);
     }
     disk.overwrite(record.object(node), std::move(bytes));

@@ -3,7 +3,7 @@ rcfs_layer(rcfs_incident_support
 target_link_libraries(rcfs_incident_support PUBLIC rcfs_mount_support)
 
 rcfs_test(incident_test LABEL mount
-  SOURCES damage_test.cpp growth_test.cpp history_test.cpp identity_test.cpp interruption_test.cpp
+  SOURCES codes_test.cpp damage_test.cpp growth_test.cpp history_test.cpp identity_test.cpp interruption_test.cpp
           metadata_test.cpp outage_test.cpp reshaping_test.cpp
   LIBRARIES rcfs_incident_support)
 add_dependencies(incident_test rcfs rcfs-repair)

@@ -41,7 +41,9 @@ TEST_P(EachCode, AnyKBackendsMovedAndShuffledGiveEveryByte) {
 INSTANTIATE_TEST_SUITE_P(Survival, EachCode,
                          ::testing::Values(kDefaultCode, codec::CodeSpec{CodeKind::mbr, 4, 2, 3},
                                            codec::CodeSpec{CodeKind::rs, 4, 2, 2},
-                                           codec::CodeSpec{CodeKind::mirror, 3, 1, 1}),
+                                           codec::CodeSpec{CodeKind::mirror, 3, 1, 1},
+                                           codec::CodeSpec{CodeKind::hybrid, 4, 2, 2},
+                                           codec::CodeSpec{CodeKind::functional, 4, 2, 3, 1}),
                          [](const auto& test) { return std::string(name_of(test.param.kind)); });
 
 class EachEngine : public ::testing::TestWithParam<const char*> {

@@ -29,8 +29,8 @@ std::vector<StripeRecord> stripes_of(PoolCore& core) {
 
 bool holds_whole(const Disk& disk, const StripeRecord& stripe, unsigned node) {
   const auto found = disk.objects.find(stripe.object(node));
-  if (found == disk.objects.end() || found->second->size() != stripe.coding.fragment_size()) return false;
-  const Bytes head = as_bytes(*found->second).first(stripe.coding.head_size());
+  if (found == disk.objects.end() || found->second->size() != stripe.coding.fragment_size(node)) return false;
+  const Bytes head = as_bytes(*found->second).first(stripe.coding.head_size(node));
   const Bytes body = as_bytes(*found->second).subspan(head.size());
   for (std::uint64_t at = 0; at < body.size(); at += kBlockSize) {
     if (!block_matches(head, at / kBlockSize, body.subspan(at, kBlockSize))) return false;

@@ -25,7 +25,7 @@ codec::CodeSpec any_code(std::size_t members, unsigned least_losses, Dice& dice)
   using enum codec::CodeKind;
   constexpr std::size_t kWidestCode = 6;
   constexpr unsigned kMostSymbols = 8;
-  constexpr std::array kKinds{msr, mbr, rs, mirror};
+  constexpr std::array kKinds{msr, mbr, rs, mirror, hybrid, functional};
   const auto between = [&](std::uint64_t least, std::uint64_t most) {
     return static_cast<unsigned>(least + dice.below(most - least + 1));
   };
@@ -35,7 +35,8 @@ codec::CodeSpec any_code(std::size_t members, unsigned least_losses, Dice& dice)
     codec::CodeSpec code{dice.pick(kKinds), between(dice.one_in(3) ? widest : least_losses + 1, widest), 1,
                          1};
     if (code.kind != mirror) code.d = code.k = between(1, code.n - least_losses);
-    if (code.kind == msr || code.kind == mbr) code.d = between(code.k, code.n - 1);
+    if (codec::regenerates(code.kind)) code.d = between(code.k, code.n - 1);
+    if (code.kind == functional) code.point = between(0, code.k - 1);
     if (codec::validate(code) && codec::shape_of(code).symbols_per_fragment <= kMostSymbols) return code;
   }
 }

@@ -94,7 +94,8 @@ Timeline::Request Timeline::plan_rebalance() {
 
 Timeline::Request Timeline::plan_recode(const codec::CodeSpec& code) {
   const PoolStatus seen = status();
-  const CodeChoice choice = code == seen.code ? CodeChoice{} : CodeChoice{code.kind, code.n, code.k, code.d};
+  const CodeChoice choice =
+      code == seen.code ? CodeChoice{} : CodeChoice{code.kind, code.n, code.k, code.d, code.point};
   return {.kind = JobKind::recode,
           .details = "to " + codec::describe(code),
           .call = [this, choice](const JobOptions& options) { return mount_->pool->recode(choice, options); },

@@ -15,10 +15,22 @@ namespace {
 using enum codec::CodeKind;
 
 constexpr std::array kGeometries{
-    Geometry{{msr, 4, 2, 3}, 4},    Geometry{{msr, 6, 4, 5}, 6},    Geometry{{msr, 5, 2, 3}, 5},
-    Geometry{{msr, 4, 2, 3}, 6},    Geometry{{mbr, 4, 2, 3}, 4},    Geometry{{mbr, 5, 3, 3}, 6},
-    Geometry{{rs, 3, 2, 2}, 3},     Geometry{{rs, 5, 3, 3}, 5},     Geometry{{rs, 3, 2, 2}, 5},
-    Geometry{{mirror, 2, 1, 1}, 2}, Geometry{{mirror, 3, 1, 1}, 3}, Geometry{{mirror, 2, 1, 1}, 3},
+    Geometry{{msr, 4, 2, 3}, 4},
+    Geometry{{msr, 6, 4, 5}, 6},
+    Geometry{{msr, 5, 2, 3}, 5},
+    Geometry{{msr, 4, 2, 3}, 6},
+    Geometry{{mbr, 4, 2, 3}, 4},
+    Geometry{{mbr, 5, 3, 3}, 6},
+    Geometry{{rs, 3, 2, 2}, 3},
+    Geometry{{rs, 5, 3, 3}, 5},
+    Geometry{{rs, 3, 2, 2}, 5},
+    Geometry{{mirror, 2, 1, 1}, 2},
+    Geometry{{mirror, 3, 1, 1}, 3},
+    Geometry{{mirror, 2, 1, 1}, 3},
+    Geometry{{hybrid, 5, 3, 3}, 5},
+    Geometry{{hybrid, 4, 2, 2}, 6},
+    Geometry{{functional, 4, 2, 3, 1}, 4},
+    Geometry{{functional, 5, 3, 3, 1}, 6},
 };
 
 // A failed RCFS_CHECK cannot be caught, so the way to replay it is kept ready for a signal handler.

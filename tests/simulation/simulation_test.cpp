@@ -69,6 +69,8 @@ constexpr std::array kLiveCases{
     "recoded to mbr",
     "recoded to rs",
     "recoded to mirror",
+    "recoded to hybrid",
+    "recoded to functional",
     "raised the tolerance",
     "cancelled a job",
     "resumed a job",

@@ -77,7 +77,7 @@ TEST_P(TightJob, ARemovalThatIsAcceptedFits) {
 TEST_P(TightJob, ARecodeThatIsAcceptedFits) {
   const codec::CodeSpec code = any_code(geometry.members, 1, dice);
   expect_it_to_fit([&](const JobOptions& options) {
-    return mount->pool->recode({code.kind, code.n, code.k, code.d}, options);
+    return mount->pool->recode({code.kind, code.n, code.k, code.d, code.point}, options);
   });
 }
 

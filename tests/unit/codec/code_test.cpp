@@ -17,10 +17,12 @@ using test::failed_with;
 using test::must;
 
 TEST(CodeSpec, NamesAreReadInAnyCase) {
-  for (const CodeKind kind : {msr, mbr, rs, mirror}) EXPECT_EQ(must(parse_code_kind(name_of(kind))), kind);
+  for (const CodeKind kind : {msr, mbr, rs, mirror, hybrid, functional})
+    EXPECT_EQ(must(parse_code_kind(name_of(kind))), kind);
   EXPECT_EQ(must(parse_code_kind("MiRRor")), mirror);
   EXPECT_TRUE(failed_with(parse_code_kind("raid\n6"), std::errc::invalid_argument, "'raid\\x0"));
-  EXPECT_TRUE(failed_with(parse_code_kind(""), std::errc::invalid_argument, "msr, mbr, rs or mirror"));
+  EXPECT_TRUE(
+      failed_with(parse_code_kind(""), std::errc::invalid_argument, "rs, mirror, hybrid or functional"));
   EXPECT_EQ(describe(CodeSpec{msr, 6, 4, 5}), "msr (6,4,5)");
 }
 
@@ -39,6 +41,10 @@ TEST(CodeSpec, RefusalsNameTheBound) {
       {{mbr, 6, 4, 6}, "d must be at most n-1"},
       {{msr, 6, 4, UINT_MAX}, "d must be at most n-1"},
       {{rs, 6, 4, 5}, "d must equal k"},
+      {{hybrid, 6, 4, 5}, "d must equal k"},
+      {{functional, 13, 7, 12}, "n must be at most 12"},
+      {{functional, 6, 4, 5, 4}, "to k-1"},
+      {{msr, 6, 4, 5, 1}, "only functional has a point"},
       {{mirror, 3, 2, 2}, "k and d must be 1"},
       {{msr, 32, 28, 31},
        "65536 sub-chunks, and the limit is 4096; the nearest that works is msr (32,24,31)"},
@@ -71,11 +77,15 @@ TEST(CodeSpec, EverySuggestedGeometryWorks) {
 }
 
 TEST(CodeSpec, Shapes) {
-  EXPECT_EQ(shape_of({msr, 6, 4, 5}), (Shape{8, 32, 20}));
-  EXPECT_EQ(shape_of({msr, 14, 10, 13}), (Shape{256, 2560, 832}));
-  EXPECT_EQ(shape_of({mbr, 6, 4, 5}), (Shape{5, 14, 5}));
-  EXPECT_EQ(shape_of({rs, 64, 60, 60}), (Shape{1, 60, 60}));
-  EXPECT_EQ(shape_of({mirror, 1, 1, 1}), (Shape{1, 1, 1}));
+  EXPECT_EQ(shape_of({msr, 6, 4, 5}), (Shape{8, 32, 20, 20}));
+  EXPECT_EQ(shape_of({msr, 14, 10, 13}), (Shape{256, 2560, 832, 832}));
+  EXPECT_EQ(shape_of({mbr, 6, 4, 5}), (Shape{5, 14, 5, 5}));
+  EXPECT_EQ(shape_of({rs, 64, 60, 60}), (Shape{1, 60, 60, 60}));
+  EXPECT_EQ(shape_of({mirror, 1, 1, 1}), (Shape{1, 1, 1, 1}));
+  EXPECT_EQ(shape_of({hybrid, 6, 4, 4}), (Shape{1, 4, 1, 4, 1}));
+  EXPECT_EQ(shape_of({functional, 6, 4, 5, 0}), (Shape{2, 8, 5, 10}));
+  EXPECT_EQ(shape_of({functional, 6, 4, 5, 1}), (Shape{3, 11, 5, 15}));
+  EXPECT_EQ(shape_of({functional, 6, 4, 5, 3}), (Shape{5, 14, 5, 25}));
 }
 
 TEST(Bounds, GiveThePapersExamples) {

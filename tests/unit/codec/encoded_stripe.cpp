@@ -40,7 +40,7 @@ EncodedStripe::EncodedStripe(const CodeSpec& spec, std::size_t symbol_size, Kern
     : code_(test::must(Code::get(spec))),
       symbol_size_(symbol_size),
       kernel_(kernel),
-      stored_(Buffer::zeroed(std::size_t{spec.n} * code_->shape().symbols_per_fragment * symbol_size)) {
+      stored_(Buffer::zeroed(code_->shape().symbols_before(spec.n) * symbol_size)) {
   const std::string payload = test::random_bytes(1, code_->shape().data_symbols * symbol_size);
   for (std::size_t i = 0; i < code_->shape().data_symbols; ++i) {
     std::memcpy(at(code_->data_symbol(i)).data(), &payload[i * symbol_size], symbol_size);
@@ -49,7 +49,7 @@ EncodedStripe::EncodedStripe(const CodeSpec& spec, std::size_t symbol_size, Kern
 }
 
 MutableBytes EncodedStripe::at(Symbol symbol) const {
-  const std::size_t place = std::size_t{symbol.node} * code_->shape().symbols_per_fragment + symbol.index;
+  const std::size_t place = code_->shape().symbols_before(symbol.node) + symbol.index;
   return stored_.bytes().subspan(place * symbol_size_, symbol_size_);
 }
 
@@ -70,7 +70,7 @@ std::vector<Symbol> EncodedStripe::fragments(NodeSet nodes) const {
   std::vector<Symbol> symbols;
   for (unsigned node = 0; node < code_->spec().n; ++node) {
     if (!nodes[node]) continue;
-    for (unsigned i = 0; i < code_->shape().symbols_per_fragment; ++i) symbols.push_back(symbol_at(node, i));
+    for (unsigned i = 0; i < code_->shape().symbols_of(node); ++i) symbols.push_back(symbol_at(node, i));
   }
   return symbols;
 }

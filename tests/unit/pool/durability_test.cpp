@@ -50,7 +50,8 @@ INSTANTIATE_TEST_SUITE_P(
     ::testing::Values(codec::CodeSpec{CodeKind::msr, 6, 4, 5}, codec::CodeSpec{CodeKind::msr, 7, 4, 5},
                       codec::CodeSpec{CodeKind::mbr, 6, 4, 5}, codec::CodeSpec{CodeKind::mbr, 5, 2, 3},
                       codec::CodeSpec{CodeKind::rs, 5, 3, 3}, codec::CodeSpec{CodeKind::mirror, 2, 1, 1},
-                      codec::CodeSpec{CodeKind::mirror, 3, 1, 1}));
+                      codec::CodeSpec{CodeKind::mirror, 3, 1, 1}, codec::CodeSpec{CodeKind::hybrid, 5, 3, 3},
+                      codec::CodeSpec{CodeKind::functional, 5, 3, 4, 1}));
 
 TEST(Durability, ReadOnlyOpenOfACrashedPoolWritesNothing) {
   MemoryPool memory;

@@ -9,7 +9,7 @@ namespace {
 using codec::CodeKind;
 using codec::CodeSpec;
 
-CodeChoice choice_of(const CodeSpec& code) { return {code.kind, code.n, code.k, code.d}; }
+CodeChoice choice_of(const CodeSpec& code) { return {code.kind, code.n, code.k, code.d, code.point}; }
 
 TEST(Recode, WhatIsNotSaidStaysAndNoToleranceGoesUnasked) {
   const CodeSpec msr{CodeKind::msr, 6, 4, 5};
@@ -21,6 +21,10 @@ TEST(Recode, WhatIsNotSaidStaysAndNoToleranceGoesUnasked) {
   EXPECT_EQ(revised(msr, {{}, 5, {}, {}}), (CodeSpec{CodeKind::msr, 5, 3, 4}));
   EXPECT_EQ(revised(msr, {CodeKind::rs, {}, {}, {}}), (CodeSpec{CodeKind::rs, 6, 4, 4}));
   EXPECT_EQ(revised(msr, {CodeKind::mirror, 3, {}, {}}), (CodeSpec{CodeKind::mirror, 3, 1, 1}));
+  const CodeSpec functional{CodeKind::functional, 6, 4, 5, 3};
+  EXPECT_EQ(revised(functional, {}), functional);
+  EXPECT_EQ(revised(functional, {{}, {}, 3, {}}), (CodeSpec{CodeKind::functional, 6, 3, 5, 1}));
+  EXPECT_EQ(revised(functional, {CodeKind::msr, {}, {}, {}}), msr);
   EXPECT_EQ(revised({CodeKind::mirror, 2, 1, 1}, {CodeKind::msr, 6, {}, {}}), msr);
   EXPECT_TRUE(failed_with(revise_code(msr, {{}, 10, {}, {}}, 9), std::errc::invalid_argument, "n = 10"));
 }
@@ -35,9 +39,16 @@ TEST(Recode, AFullStripeNeverShrinksAndHasALimit) {
 }
 
 TEST(Recode, AnyCodeBecomesAnyOther) {
-  const std::vector<CodeSpec> codes{{CodeKind::msr, 6, 3, 5},    {CodeKind::mbr, 6, 3, 4},
-                                    {CodeKind::mirror, 3, 1, 1}, {CodeKind::rs, 6, 5, 5},
-                                    {CodeKind::mbr, 4, 2, 3},    {CodeKind::rs, 5, 2, 2},
+  const std::vector<CodeSpec> codes{{CodeKind::msr, 6, 3, 5},
+                                    {CodeKind::mbr, 6, 3, 4},
+                                    {CodeKind::mirror, 3, 1, 1},
+                                    {CodeKind::rs, 6, 5, 5},
+                                    {CodeKind::mbr, 4, 2, 3},
+                                    {CodeKind::rs, 5, 2, 2},
+                                    {CodeKind::hybrid, 6, 4, 4},
+                                    {CodeKind::functional, 6, 4, 5, 1},
+                                    {CodeKind::functional, 6, 4, 5, 3},
+                                    {CodeKind::hybrid, 4, 2, 2},
                                     {CodeKind::msr, 6, 4, 5}};
   LivePool live({.code = {CodeKind::msr, 5, 3, 4}, .disks = 6}, 15);
   for (const CodeSpec& code : codes) {
