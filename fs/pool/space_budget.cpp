@@ -74,7 +74,10 @@ Usage SpaceBudget::usage() {
   const std::uint64_t growth = limit / 256 + core_.full().capacity() / 4;
   // So does the cleaner, since the old versions of the records that it rewrites stay until a compaction.
   const std::uint64_t swing = core_.ledger.as_payload(2 * room_to_compact() * core_.full().code.n);
-  const std::uint64_t free = subtract_or_zero(limit, used + growth + swing);
+  // The fullest member sets the limit, and it may be the one that has just taken a whole copy.
+  const std::uint64_t unevenness =
+      core_.ledger.as_payload(core_.full().excess_of_first() * core_.full().code.n);
+  const std::uint64_t free = subtract_or_zero(limit, used + growth + swing + unevenness);
   return {used + free, used, free};
 }
 

@@ -164,6 +164,7 @@ void Shelf::plug_only(const std::vector<std::string>& present) {
 }
 
 void Shelf::swap_places(const std::string& one, const std::string& other) {
+  reshuffled = true;
   Disk& first = disks.at(one);
   Disk& second = disks.at(other);
   std::swap(first, second);

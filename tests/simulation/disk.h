@@ -85,6 +85,7 @@ struct Shelf {
   unsigned tolerance = 0;    // the losses that the pool assures
   unsigned faults_left = 0;  // how many faultless disks may still lose that standing
   Aims aims{};
+  bool reshuffled = false;  // disks have changed places
 
   [[nodiscard]] unsigned faults() const { return tolerance - faults_left; }
   // Not below `faults`.

@@ -14,8 +14,9 @@ std::vector<std::string> any_arguments(Machine& machine) {
     // A member that has lost both roots is refused, with the advice to leave it out.
     return contents == Survey::Contents::foreign || (contents == Survey::Contents::absent && !names_absent);
   });
+  // One member named alone leads only to where the others were last seen.
   if (const Disk& first = machine.shelf.disks.at(named.front());
-      first.standing == Standing::trusted && first.plugged && dice.one_in(6)) {
+      first.standing == Standing::trusted && first.plugged && dice.one_in(6) && !machine.shelf.reshuffled) {
     named.resize(1);
   }
   return named;

@@ -125,12 +125,6 @@ void Timeline::heal_unaided() {
   if (!all_are_watched || !mount_->unaided || told_to_rest_ || !all_are_back()) kill();
   const bool stays_open = mount_ != nullptr;
   if (!stays_open) mount(/*unaided=*/true);
-  // One member named alone leads only to where the others were last seen, and they may have changed places.
-  for (int tries = 0; tries < 16 && !stays_open && mount_->arguments.size() == 1 && count_away(status()) > 0;
-       ++tries) {
-    kill();
-    mount(/*unaided=*/true);
-  }
   if (!all_are_back()) return;
   note(trace_, "the pool is left to itself");
   calm_ = true;
