@@ -74,6 +74,16 @@ std::uint64_t checkpoint_reserve(const Coding& full, std::uint64_t catalog_bytes
          kHeadsAndFolders;
 }
 
+std::uint64_t promised_payload(const Coding& full, std::uint64_t room) {
+  // One more stripe covers the room that is too small to hold one.
+  const std::uint64_t usable = subtract_or_zero(room, (kCleanerStripes + 1) * full.capacity());
+  return usable - usable / 32;
+}
+
+std::uint64_t catalog_growth(const Coding& full, std::uint64_t payload) {
+  return payload / 256 + full.capacity() / 4;
+}
+
 std::uint64_t smallest_useful_member(const Coding& full) {
   constexpr std::uint64_t kFewestStripes = 4;
   return checkpoint_reserve(full, 0) + journal_limit(full) + full.excess_of_first() +

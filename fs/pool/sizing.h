@@ -39,6 +39,12 @@ std::uint64_t checkpoint_reserve(const Coding& full, std::uint64_t catalog_bytes
 // The others may be using part of that reserve, and a member of their size must be able to hold what they do.
 constexpr std::uint64_t reserve_when_catching_up(std::uint64_t reserve) { return reserve / 4 * 3; }
 
+// Of the payload that the members have room for, the part that is not kept for the cleaner.
+std::uint64_t promised_payload(const Coding& full, std::uint64_t room);
+
+// The payload that a pool loses to its growing catalog while it is filled with `payload` bytes.
+std::uint64_t catalog_growth(const Coding& full, std::uint64_t payload);
+
 // The least free space with which a backend is of use.
 std::uint64_t smallest_useful_member(const Coding& full);
 

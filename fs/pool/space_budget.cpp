@@ -46,10 +46,7 @@ std::uint64_t SpaceBudget::capacity() {
   refresh();
   const std::uint64_t stored =
       core_.ledger.as_payload(core_.ledger.totals().coded + core_.reclaimer.coded_bytes());
-  // One more stripe covers the room that is too small to hold one.
-  const std::uint64_t usable =
-      subtract_or_zero(stored + room_for_writers_, (kCleanerStripes + 1) * core_.full().capacity());
-  return usable - usable / 32;
+  return promised_payload(core_.full(), stored + room_for_writers_);
 }
 
 SpaceBudget::Verdict SpaceBudget::judge(Purpose purpose, std::uint64_t payload_bytes) {
@@ -70,9 +67,9 @@ bool SpaceBudget::can_seal() {
 Usage SpaceBudget::usage() {
   const std::uint64_t limit = capacity();
   const std::uint64_t used = core_.ledger.totals().live;
-  // Filling the pool also grows the catalog, which takes room from it.
-  const std::uint64_t growth = limit / 256 + core_.full().capacity() / 4;
-  // So does the cleaner, since the old versions of the records that it rewrites stay until a compaction.
+  const std::uint64_t growth = catalog_growth(core_.full(), limit);
+  // The cleaner takes room too, since the old versions of the records that it rewrites stay until a
+  // compaction.
   const std::uint64_t swing = core_.ledger.as_payload(2 * room_to_compact() * core_.full().code.n);
   // The fullest member sets the limit, and it may be the one that has just taken a whole copy.
   const std::uint64_t unevenness =
