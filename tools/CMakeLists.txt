@@ -6,6 +6,9 @@ rcfs_layer(rcfs_tools
   daemon_client.cpp engine.cpp job_request.cpp job_stream.cpp jobs.cpp json_report.cpp live_job.cpp live_jobs.cpp
   metrics_report.cpp mount_commands.cpp mount_options.cpp pool_commands.cpp presence.cpp program.cpp
   progress_bar.cpp report.cpp shell.cpp text_report.cpp units.cpp volume.cpp)
+target_sources(rcfs_tools PRIVATE
+  plan/charts.cpp plan/command.cpp plan/comparison.cpp plan/estimate.cpp plan/recommendation.cpp plan/report.cpp
+  plan/request.cpp plan/uptime_log.cpp)
 target_link_libraries(rcfs_tools PUBLIC rcfs_fuse PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json)
 set_source_files_properties(program.cpp PROPERTIES COMPILE_DEFINITIONS RCFS_VERSION="${PROJECT_VERSION}")
 

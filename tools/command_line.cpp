@@ -222,6 +222,19 @@ Result<Command> parse_cancel(Parser& parser, const Arguments& arguments) {
   return command;
 }
 
+Result<Command> parse_plan(Parser& parser, const Arguments& arguments) {
+  plan::Words words;
+  for (std::size_t i = 0; const plan::Option& option : plan::kOptions) {
+    parser.values(option.name, option.type, words.values.at(i++), option.help);
+  }
+  parser.flag("--helpers-combine", words.helpers_combine,
+              "Helpers compute before they send; directories cannot");
+  parser.flag("--json", words.json, "Print one JSON object");
+  parser.paths("DISKS", words.disks, "How many, as in 6, or their sizes, as in 6x4TB or 4TB 4TB 8TB");
+  if (const auto help = RCFS_TRY(parser.parse(arguments))) return *help;
+  return PlanCommand{RCFS_TRY(plan::read_request(words))};
+}
+
 struct Verb {
   std::string_view name;
   const Help& help;
@@ -239,6 +252,7 @@ constexpr std::array kVerbs{
     Verb{"rebalance", kRebalanceHelp, parse_job<JobKind::rebalance>},
     Verb{"recode", kRecodeHelp, parse_job<JobKind::recode>},
     Verb{"cancel", kCancelHelp, parse_cancel},
+    Verb{"plan", kPlanHelp, parse_plan},
 };
 
 Result<Command> parse_verb(const std::string& name, const Verb& verb, const Arguments& arguments) {

@@ -6,6 +6,7 @@
 
 #include "rcfs/tools/job_request.h"
 #include "rcfs/tools/mount_options.h"
+#include "rcfs/tools/plan/request.h"
 
 namespace rcfs::tools {
 
@@ -50,6 +51,10 @@ struct CancelCommand {
   Format format = Format::text;
 };
 
+struct PlanCommand {
+  plan::Request request;
+};
+
 // Results go to stdout, and warnings to the log. An error is for the caller to print.
 Result<ExitCode> run(const PrintCommand& command);
 Result<ExitCode> run(const VersionCommand& command);
@@ -59,5 +64,6 @@ Result<ExitCode> run(const UnmountCommand& command);
 Result<ExitCode> run(const StatusCommand& command);
 Result<ExitCode> run(const JobCommand& command);
 Result<ExitCode> run(const CancelCommand& command);
+Result<ExitCode> run(const PlanCommand& command);
 
 }  // namespace rcfs::tools

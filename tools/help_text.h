@@ -109,6 +109,16 @@ inline constexpr Help kCancelHelp{
 Example:
   rcfs cancel /srv/data)"};
 
+inline constexpr Help kPlanHelp{
+    "Compare the codes for a set of disks, and recommend one; needs no pool",
+    R"(Each line of a log has a time, a node and 'up' or 'down', or a node and the times when it came up and went down.
+
+Example:
+  rcfs plan 6x4TB --losses 2
+  rcfs plan 4x8TB 4x2TB --link-speed 1Gbit --svg plan.svg
+  rcfs plan 13 --losses 6 --trace microsoft --json
+  rcfs plan 10x1TB --log uptime.csv --timeout 12h)"};
+
 inline constexpr Help kRepairHelp{
     "Rebuild the lost backends of a pool, and bring the others up to date",
     R"(NEW may be the old path, now empty. An interrupted repair goes on where it stopped.

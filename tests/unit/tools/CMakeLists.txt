@@ -1,2 +1,5 @@
-rcfs_test(tools_test LABEL unit SOURCES arguments_test.cpp control_test.cpp job_test.cpp output_test.cpp
-  LIBRARIES rcfs_tools)
+find_package(nlohmann_json REQUIRED)
+
+rcfs_test(tools_test LABEL unit
+  SOURCES arguments_test.cpp control_test.cpp job_test.cpp output_test.cpp plan_test.cpp
+  LIBRARIES rcfs_tools nlohmann_json::nlohmann_json)

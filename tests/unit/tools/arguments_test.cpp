@@ -163,8 +163,8 @@ TEST(CommandLine, WrongUsagePointsToHelp) {
 }
 
 TEST(CommandLine, EachHelpHasAnExampleOfItsCommand) {
-  for (const std::string verb :
-       {"create", "mount", "unmount", "status", "scrub", "add", "remove", "rebalance", "recode", "cancel"}) {
+  for (const std::string verb : {"create", "mount", "unmount", "status", "scrub", "add", "remove",
+                                 "rebalance", "recode", "cancel", "plan"}) {
     const std::string help = std::get<PrintCommand>(must(parse_rcfs({verb, "--help"}))).text;
     EXPECT_TRUE(help.contains("Example:\n  rcfs " + verb)) << help;
     EXPECT_EQ(std::get<PrintCommand>(must(parse_rcfs({"help", verb}))).text, help);
