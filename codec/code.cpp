@@ -19,7 +19,7 @@ constexpr std::size_t kPlanBytesKept = 8 * kMiB;  // for each code
 // A pool has a variant for each history of repairs, and their plans are few and small.
 constexpr std::size_t kVariantsKept = 128;
 constexpr std::size_t kPlanBytesKeptOfAVariant = 128 * kKiB;
-constexpr std::size_t kDrawsKept = 4;  // for each code
+constexpr std::size_t kDrawsKept = std::size_t{2} * kMaxFunctionalNodes;  // for each code; roles rotate
 constexpr std::size_t kCacheEntryOverhead = 256;
 
 // Never destroyed, since other threads may still be reading as the process exits.

@@ -3,6 +3,7 @@
 
 #include "rcfs/base/text.h"
 #include "rcfs/tools/advice.h"
+#include "rcfs/tools/code_json.h"
 #include "rcfs/tools/report.h"
 
 namespace rcfs::tools {
@@ -28,10 +29,6 @@ std::string finish(Json object, const Aftermath& after) {
   object["damaged_files"] = texts(after.damaged_files);
   object["state"] = name_of(after.status.state);
   return finish(std::move(object), after.status, after.mountpoint);
-}
-
-Json code_json(const codec::CodeSpec& code) {
-  return {{"kind", name_of(code.kind)}, {"n", code.n}, {"k", code.k}, {"d", code.d}, {"point", code.point}};
 }
 
 Json job_status_json(const JobStatus& job) {

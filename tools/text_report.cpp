@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "rcfs/base/text.h"
+#include "rcfs/codec/availability.h"
 #include "rcfs/tools/advice.h"
 #include "rcfs/tools/progress_bar.h"
 #include "rcfs/tools/report.h"
@@ -77,14 +78,8 @@ double ratio(std::uint64_t part, std::uint64_t whole) {
 }
 
 std::string repair_cost_text(const codec::CodeSpec& code) {
-  const codec::Shape shape = shape_of(code);
-  double read = ratio(shape.repair_reads, shape.symbols_per_fragment);
-  const double sent = ratio(shape.repair_symbols, shape.symbols_per_fragment);
-  if (code.kind == codec::CodeKind::hybrid) {
-    // The copy and the k data pieces are read once; a parity piece takes the whole copy.
-    read = ratio(std::uint64_t{code.k} * (code.n - code.k + 1), shape.symbols_before(code.n));
-  }
-  if (shape.repair_reads == shape.repair_symbols) {
+  const auto [stored, read, sent] = codec::costs_of(code);
+  if (shape_of(code).repair_reads == shape_of(code).repair_symbols) {
     return fmt::format("  repair cost      {:.2f} bytes read per byte rebuilt (Reed-Solomon: {})\n", read,
                        code.k);
   }

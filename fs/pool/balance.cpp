@@ -1,6 +1,7 @@
 #include "rcfs/fs/pool/balance.h"
 
 #include <algorithm>
+#include <ranges>
 
 namespace rcfs {
 
@@ -36,6 +37,7 @@ std::optional<Balance::Move> Balance::best_move(std::span<Load* const> holders, 
   const auto on_disk_of = [&](const Load* load) {
     return static_cast<std::size_t>(std::ranges::count(holders, load->disk, &Load::disk));
   };
+  const std::uint64_t piece = sizes.empty() ? 0 : std::ranges::min(sizes | std::views::values);
   std::optional<Move> best;
   std::pair<bool, double> best_merit;
   for (Load* from : holders) {
@@ -45,7 +47,9 @@ std::optional<Balance::Move> Balance::best_move(std::span<Load* const> holders, 
       if (to->room < size || (!same_disk && on_disk_of(to) >= most_on_a_disk_)) continue;
       const bool relieves = !same_disk && on_disk_of(from) > most_on_a_disk_;
       const double gap = from->excess - to->excess;
-      const bool levels = from->excess > 0 && to->excess < 0 && gap > 1.5 * static_cast<double>(size);
+      // A share assumes the mean fragment, yet a whole copy belongs where the most room is.
+      const bool wastes = size > piece && to->room - size < from->room;
+      const bool levels = from->excess > 0 && to->excess < 0 && gap > 1.5 * static_cast<double>(size) && !wastes;
       if ((!relieves && !levels) || (best && std::pair(relieves, gap) <= best_merit)) continue;
       best = Move{from, to};
       best_merit = {relieves, gap};

@@ -30,7 +30,20 @@ Targets choose_targets(PoolCore& core, const StripeRecord& record, const Remedy&
   std::erase_if(homeless, [&](unsigned node) { return tried[node]; });
   std::vector<MemberId> holders = record.holders();
   Placer& placer = core.store.placer();
+  // A whole copy goes to the roomiest of those that will each take a fragment.
+  const Coding& coding = record.coding;
+  if (coding.excess_of_first() > 0 && homeless.size() > 1 && std::ranges::count(homeless, 0U) > 0) {
+    Booking all = placer.place_beside(homeless.size(), coding.fragment_size(0), holders, keep);
+    if (all.members().size() == homeless.size()) {
+      placer.skew(all, coding.fragment_size(0), coding.fragment_size(1));
+      std::ranges::sort(homeless);
+      for (std::size_t i = 0; i < homeless.size(); ++i)
+        targets.by_node.emplace(homeless[i], holders.emplace_back(all.members()[i]));
+      targets.bookings.push_back(std::move(all));
+    }
+  }
   for (const unsigned node : homeless) {
+    if (targets.by_node.contains(node)) continue;
     const Booking& booking = targets.bookings.emplace_back(
         placer.place_beside(1, record.coding.fragment_size(node), holders, keep));
     if (!booking.members().empty())

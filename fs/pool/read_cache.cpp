@@ -60,7 +60,7 @@ Location ReadCache::chunk_at(const StripeRecord& record, PayloadOffset at) const
     return fragment.coefficients.empty() && store_.members().link(fragment.holder).reach == Reach::ready;
   };
   const std::uint64_t body = record.coding.body_size();
-  if (record.coding.code.kind == codec::CodeKind::functional && record.length <= budget_ / 2 &&
+  if (record.coding.code.kind == codec::CodeKind::functional && record.length <= budget_ / 4 * 3 &&
       !is_as_written(record.fragments[at.value / body])) {
     const PayloadOffset start(round_down(at.value, body));
     return {record.id, start, record.length - start.value};
@@ -120,7 +120,7 @@ void ReadCache::prefetch(const PinnedRun& run) {
     const Location location = run.location.length < kShortestWidened
                                   ? Location{run.location.stripe, at, run.location.end() - at}
                                   : without_known_start(chunks_, chunk_at(run.stripe->record(), at), at);
-    if (loading_bytes_ + location.length > budget_ / 2) return;
+    if (loading_bytes_ > 0 && loading_bytes_ + location.length > budget_ / 2) return;
     const auto chunk = std::make_shared<Chunk>(location);
     forget_within(chunks_, location);
     // Whole blocks are read, and aligning them wastes up to one more.

@@ -84,6 +84,10 @@ std::uint64_t catalog_growth(const Coding& full, std::uint64_t payload) {
   return payload / 256 + full.capacity() / 4;
 }
 
+std::uint64_t unevenness(const Coding& full) {
+  return full.excess_of_first() * full.capacity() / full.fragment_size();
+}
+
 std::uint64_t smallest_useful_member(const Coding& full) {
   constexpr std::uint64_t kFewestStripes = 4;
   return checkpoint_reserve(full, 0) + journal_limit(full) + full.excess_of_first() +

@@ -45,6 +45,10 @@ std::uint64_t promised_payload(const Coding& full, std::uint64_t room);
 // The payload that a pool loses to its growing catalog while it is filled with `payload` bytes.
 std::uint64_t catalog_growth(const Coding& full, std::uint64_t payload);
 
+// The payload that cannot be promised because the fullest member, which sets the limit, may just have taken a
+// whole copy.
+std::uint64_t unevenness(const Coding& full);
+
 // The least free space with which a backend is of use.
 std::uint64_t smallest_useful_member(const Coding& full);
 

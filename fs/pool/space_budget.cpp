@@ -17,8 +17,11 @@ void SpaceBudget::refresh() {
   const std::pair basis(core_.members.room_changes(), core_.census.tally().owed_bytes);
   if (std::exchange(basis_, basis) == basis) return;
   const Coding full = core_.full();
-  const std::uint64_t fragment = full.fragment_size();
   const std::vector<Members::Room> rooms = core_.members.rooms();
+  const std::size_t width = std::min<std::size_t>(full.code.n, rooms.size());
+  // The mean of those that are written: with members away, the first fragment weighs more.
+  const std::uint64_t last = full.fragment_size(full.code.n - 1);
+  const std::uint64_t fragment = last + divide_up(full.fragment_size(0) - last, std::max<std::size_t>(width, 1));
   // Tables that were stored since the last checkpoint are what the reserve is for, and come out of it.
   const std::uint64_t members = std::max<std::uint64_t>(rooms.size(), 1);
   const std::uint64_t copies = std::min<std::uint64_t>(full.losses() + 2, members);
@@ -34,7 +37,6 @@ void SpaceBudget::refresh() {
     cleaner_fragments.push_back(subtract_or_zero(room.available, reserve) / fragment);
   }
   take_from_largest(for_writers, basis.second);
-  const std::size_t width = std::min<std::size_t>(full.code.n, rooms.size());
   const std::uint64_t bytes = sets_that_fit_apart(for_writers, width);
   room_for_writers_ = bytes / fragment * full.capacity() + bytes % fragment * full.capacity() / fragment;
   for (Berth& berth : for_writers) berth.units /= fragment;
@@ -71,10 +73,7 @@ Usage SpaceBudget::usage() {
   // The cleaner takes room too, since the old versions of the records that it rewrites stay until a
   // compaction.
   const std::uint64_t swing = core_.ledger.as_payload(2 * room_to_compact() * core_.full().code.n);
-  // The fullest member sets the limit, and it may be the one that has just taken a whole copy.
-  const std::uint64_t unevenness =
-      core_.ledger.as_payload(core_.full().excess_of_first() * core_.full().code.n);
-  const std::uint64_t free = subtract_or_zero(limit, used + growth + swing + unevenness);
+  const std::uint64_t free = subtract_or_zero(limit, used + growth + swing + unevenness(core_.full()));
   return {used + free, used, free};
 }
 

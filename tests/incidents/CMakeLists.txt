@@ -10,6 +10,6 @@ add_dependencies(incident_test rcfs rcfs-repair)
 
 # Loop devices.
 rcfs_test(root_incident_test LABEL root
-  SOURCES device_test.cpp live_disk_test.cpp power_cut_test.cpp space_test.cpp
+  SOURCES device_test.cpp live_disk_test.cpp plan_test.cpp power_cut_test.cpp space_test.cpp
   LIBRARIES rcfs_incident_support)
 add_dependencies(root_incident_test rcfs rcfs-repair)

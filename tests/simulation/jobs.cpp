@@ -154,6 +154,10 @@ void Timeline::check_aim(const Request& request) {
   Shelf& shelf = machine_.shelf;
   const PoolStatus seen = status();
   const Inventory inventory = Inventory::of(shelf);
+  const auto is_redrawn = [](const StripeRecord& stripe) {
+    return std::ranges::any_of(stripe.fragments, [](const auto& one) { return !one.coefficients.empty(); });
+  };
+  if (std::ranges::any_of(inventory.stripes, is_redrawn)) ++counts_.live["redrew a fragment"];
   if (seen.state == PoolState::healthy && (calm_ || shelf.faults() == 0)) check_metadata_copies(inventory);
   for (const std::string& location : request.newcomers) {
     require(std::ranges::count(seen.members, location, &MemberStatus::path) > 0 ||

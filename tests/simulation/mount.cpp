@@ -22,7 +22,7 @@ std::vector<std::string> any_arguments(Machine& machine) {
   return named;
 }
 
-codec::CodeSpec any_code(std::size_t members, unsigned least_losses, Dice& dice) {
+codec::CodeSpec any_code(std::size_t members, unsigned least_losses, Dice& dice, std::size_t kinds) {
   using enum codec::CodeKind;
   constexpr std::size_t kWidestCode = 6;
   constexpr unsigned kMostSymbols = 8;
@@ -33,7 +33,7 @@ codec::CodeSpec any_code(std::size_t members, unsigned least_losses, Dice& dice)
   while (true) {
     // Where it takes every member, one that leaves has no stand-in.
     const std::size_t widest = std::min(members, kWidestCode);
-    codec::CodeSpec code{dice.pick(kKinds), between(dice.one_in(3) ? widest : least_losses + 1, widest), 1,
+    codec::CodeSpec code{kKinds.at(dice.below(kinds)), between(dice.one_in(3) ? widest : least_losses + 1, widest), 1,
                          1};
     if (code.kind != mirror) code.d = code.k = between(1, code.n - least_losses);
     if (codec::regenerates(code.kind)) code.d = between(code.k, code.n - 1);

@@ -71,6 +71,7 @@ constexpr std::array kLiveCases{
     "recoded to mirror",
     "recoded to hybrid",
     "recoded to functional",
+    "redrew a fragment",
     "raised the tolerance",
     "cancelled a job",
     "resumed a job",
@@ -104,7 +105,7 @@ TEST(Simulation, ASeedRepeatsEveryEvent) {
     const Plan plan{.seed = seed, .one_in = 600};
     EXPECT_TRUE(events_of(plan) == events_of(plan)) << "seed " << seed;
   }
-  EXPECT_FALSE(events_of({.seed = 7, .only_write = 0}) == events_of({.seed = 91, .only_write = 0}));
+  EXPECT_FALSE(events_of({.seed = 7, .only_write = 0}) == events_of({.seed = 103, .only_write = 0}));
 }
 
 TEST(Simulation, OneCrashPointReplaysAsItRanAmongOthers) {

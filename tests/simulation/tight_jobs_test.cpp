@@ -12,7 +12,13 @@ namespace {
 using test::must;
 
 // The parameter is a seed.
-class TightJob : public testing::TestWithParam<std::uint64_t> {
+struct Case {
+  std::uint64_t seed;
+  std::size_t geometry;
+  std::size_t kinds = kAllKinds;  // that a recode chooses among
+};
+
+class TightJob : public testing::TestWithParam<Case> {
  protected:
   TightJob() {
     geometry.members += 1 + static_cast<unsigned>(dice.below(2));
@@ -61,8 +67,8 @@ class TightJob : public testing::TestWithParam<std::uint64_t> {
     check_nothing_leaked(machine, model);
   }
 
-  Dice dice{GetParam()};
-  Geometry geometry = geometries()[GetParam() % geometries().size()];
+  Dice dice{GetParam().seed};
+  Geometry geometry = geometries()[GetParam().geometry];
   Machine machine{{}, dice.fork(), {}};
   std::unique_ptr<Mount> mount;
 };
@@ -75,7 +81,7 @@ TEST_P(TightJob, ARemovalThatIsAcceptedFits) {
 }
 
 TEST_P(TightJob, ARecodeThatIsAcceptedFits) {
-  const codec::CodeSpec code = any_code(geometry.members, 1, dice);
+  const codec::CodeSpec code = any_code(geometry.members, 1, dice, GetParam().kinds);
   expect_it_to_fit([&](const JobOptions& options) {
     return mount->pool->recode({code.kind, code.n, code.k, code.d, code.point}, options);
   });
@@ -87,9 +93,9 @@ TEST_P(TightJob, ARebalanceOntoANewMemberFits) {
   expect_it_to_fit([&](const JobOptions& options) { return mount->pool->rebalance(options); });
 }
 
-// The later seeds need the recode to place as its forecast does, and the forecast to count the catalog's
+// Seeds 83 and 226 need the recode to place as its forecast does, and the forecast to count the catalog's
 // growth.
-INSTANTIATE_TEST_SUITE_P(Simulation, TightJob, testing::Values(0, 4, 8, 83, 226));
+INSTANTIATE_TEST_SUITE_P(Simulation, TightJob, testing::Values(Case{0, 0}, Case{4, 4}, Case{8, 8}, Case{12, 12}, Case{13, 13}, Case{14, 14}, Case{15, 15}, Case{83, 11, 4}, Case{226, 10, 4}));
 
 }  // namespace
 }  // namespace rcfs::simulation

@@ -69,20 +69,14 @@ Result<Space> space_of(const CodeSpec& code, std::vector<std::uint64_t> room) {
     return fail(kWrongUsage, "a disk of {} is too small: {} needs {} on each", format_size(smallest),
                 describe(code), format_size(smallest_useful_member(full)));
   }
-  // The whole copy of `hybrid` rotates, so a stripe takes the mean of each disk, and any must have room for
-  // more.
-  const codec::Shape shape = shape_of(code);
-  const std::uint64_t mean_body = full.symbol_size * shape.symbols_before(code.n) / code.n;
-  const std::uint64_t fragment = Coding::fitting({CodeKind::mirror, 1, 1, 1}, mean_body).fragment_size();
-  const std::uint64_t excess = full.symbol_size * shape.symbols_of(0) - mean_body;
   for (std::uint64_t& bytes : room)
-    bytes = subtract_or_zero(bytes, checkpoint_reserve(full, 0) + journal_limit(full) + excess);
+    bytes = subtract_or_zero(bytes, checkpoint_reserve(full, 0) + journal_limit(full) + full.excess_of_first());
   const std::uint64_t per_role = sets_that_fit(room, code.n);
-  const auto payload = static_cast<std::uint64_t>(__uint128_t{per_role} * full.capacity() / fragment);
+  const auto payload = static_cast<std::uint64_t>(__uint128_t{per_role} * full.capacity() / full.fragment_size());
   const std::uint64_t promised = promised_payload(full, payload);
   const std::uint64_t fullest = std::min(std::ranges::max(room), per_role);
   return Space{
-      subtract_or_zero(promised, catalog_growth(full, promised)),
+      subtract_or_zero(promised, catalog_growth(full, promised) + unevenness(full)),
       static_cast<double>(fullest) / static_cast<double>(std::max<std::uint64_t>(per_role, 1) * code.n)};
 }
 

@@ -7,6 +7,7 @@
 #include <map>
 
 #include "rcfs/base/text.h"
+#include "rcfs/tools/code_json.h"
 #include "rcfs/tools/units.h"
 
 namespace rcfs::tools::plan {
@@ -92,10 +93,6 @@ std::string table_text(const Answer& answer) {
                         format_size(scaled(row.rebuilt_per_day, row.link_load)));
   }
   return text;
-}
-
-Json code_json(const codec::CodeSpec& code) {
-  return {{"kind", name_of(code.kind)}, {"n", code.n}, {"k", code.k}, {"d", code.d}, {"point", code.point}};
 }
 
 Json row_json(const Row& row) {

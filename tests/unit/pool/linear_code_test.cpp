@@ -131,6 +131,31 @@ TEST(HybridPool, ToleratesJustWhatItSays) {
   }
 }
 
+TEST(HybridPool, ARebalanceLeavesTheCopiesOnTheLargeDisk) {
+  LivePool live({.code = kHybrid, .disks = 7, .disk_size = 8 * kMiB, .sizes = {80 * kMiB}}, 120);
+  const std::uint64_t before = live.pool->usage().free;
+  ASSERT_OK(live.pool->rebalance());
+  EXPECT_GT(live.pool->usage().free, before - before / 20);
+}
+
+TEST(HybridPool, FilesThatAreMissingWhileTheCopyIsAwayCanBePutBack) {
+  LivePool live({.code = kHybrid}, 10);
+  reopen(live);
+  live.pool.reset();
+  find_fragment(live.memory, 1, 0).first->unplug();
+  std::vector<std::tuple<MemoryDisk*, ObjectName, std::string>> taken;
+  for (const unsigned node : {1U, 2U, 3U}) {
+    const auto [disk, name] = find_fragment(live.memory, 1, node);
+    taken.emplace_back(disk, name, disk->contents(name));
+    disk->erase(name);
+  }
+  reopen(live);
+  ASSERT_OK(live.pool->scrub());
+  for (const auto& [disk, name, bytes] : taken) disk->overwrite(name, bytes);
+  reopen(live);
+  EXPECT_TRUE(live.blobs.are_in(*live.pool));
+}
+
 TEST(HybridPool, WhatIsSaidToBeFreeFitsOnEqualAndMixedDisks) {
   for (const auto& sizes : {std::vector<std::uint64_t>{}, {30 * kMiB, 12 * kMiB, 12 * kMiB}}) {
     MemoryPool memory(
