@@ -169,12 +169,14 @@ Result<UptimeLog> parse_uptime_log(std::string bytes, std::optional<DateOrder> o
   CsvReader reader(text, 3);
   const LogLayout layout = RCFS_TRY(find_layout(reader));
   LogBuilder builder(reader, layout, order);
+  std::vector<std::string> header;  // logs that were joined repeat theirs
   for (CsvRecord record; RCFS_TRY(reader.next(record));) {
     const bool is_comment = record[0].starts_with('#') && fit_of(record, layout) == 0;
-    if (is_comment) continue;
-    // Logs that were joined repeat their header.
-    if (Status added = builder.add(record); !added && layout_of_header(record) != layout) {
-      return std::unexpected(std::move(added).error());
+    if (is_comment || record.fields == header) continue;
+    if (Status added = builder.add(record); !added) {
+      if (!header.empty() || layout_of_header(record) != layout)
+        return std::unexpected(std::move(added).error());
+      header = record.fields;
     }
   }
   return builder.finish();

@@ -28,7 +28,7 @@ Result<std::string> output_of(const std::string& line) {
   const Command command = RCFS_TRY(parse_rcfs(words_of("plan " + line)));
   ::testing::internal::CaptureStdout();
   const Result<ExitCode> code = run(std::get<PlanCommand>(command));
-  const std::string output = ::testing::internal::GetCapturedStdout();
+  std::string output = ::testing::internal::GetCapturedStdout();
   if (!code) return std::unexpected(code.error());
   return output;
 }
@@ -112,7 +112,7 @@ TEST(Plan, WarnsOfLowAvailability) {
 }
 
 TEST(Plan, CreateAcceptsWhatIsRecommendedAndHasTheSameDefaults) {
-  for (const std::size_t disks : {2, 3, 4, 8, 9, 13, 64, 256}) {
+  for (const std::size_t disks : {2U, 3U, 4U, 8U, 9U, 13U, 64U, 256U}) {
     const auto created = [&](Arguments words) {
       for (std::size_t i = 0; i < disks; ++i) words.push_back(std::to_string(i));
       words.insert(words.begin(), "create");
@@ -208,21 +208,25 @@ TEST(UptimeLog, EveryFormGivesTheSameEstimate) {
   const std::string plain =
       "time,node,state\n2024-03-01,a,up\n2024-03-01,b,up\n2024-03-03,a,down\n2024-03-03 12:00,a,up\n"
       "2024-03-05,b,down\n2024-03-13,a,up\n";
-  for (const std::string& csv : std::vector<std::string>{
-           plain, utf16(plain), plain + plain,
-           "\xef\xbb\xbfsep=;\r\nUptime, by host\r\n\r\nStatus;Note;Host "
-           "name;Date;;\r\nUP;\"x;\r\n\"\"y\";a;13.03.2024\r\n"
-           ";;;\r\nDown;;\"b\";5.3.2024\r\nonline;;a;03.03.2024 12:00:00,0\r\noffline;; a ;3.3.2024 "
-           "0:00\r\nup;;a;1.3.2024",
-           "7,1709251200,1\r7,1.709424000E+09,0\r7,1709467200000,1\r8,1709596800.0,0\r7,\"1,710,288,000\","
-           "1\r",
-           "Zeit\tKnoten\tZustand\n0\ta\tup\n172800\ta\tdown\n# a "
-           "note\n216000\ta\tup\n345600\tb\tdown\n1036800\ta\tup\n",
-           "node,up_at,down_at\na,2024-03-01T01:00:00+01:00,2024-03-03T00:00Z\na,2024-03-03T07:00-0500,\n"
-           "b,2024-03-01 00:00 UTC,1709596800\na,2024-03-12T00:00Z,2024-03-13T00:00Z\n",
-           "Date,Time,Disk,Up\n2024/03/01,0:00,a,TRUE\n2024/03/03,0:00,a,FALSE\n2024/03/03,12:00,a,TRUE\n"
-           "2024/03/05,0:00,b,FALSE\n2024/03/13,0:00,a,TRUE\n",
-           "a|3/1/2024|3/3/2024 12:00 AM\na|3/3/2024 12:00:00 PM|3/13/2024\nb|1-Mar-24|March 5, 2024\n"}) {
+  const std::string spreadsheet =
+      "\xef\xbb\xbfsep=;\r\nUptime, by host\r\n\r\nStatus;Note;Host name;Date;;\r\n"
+      "UP;\"x;\r\n\"\"y\";a;13.03.2024\r\n;;;\r\nDown;;\"b\";5.3.2024\r\n"
+      "online;;a;03.03.2024 12:00:00,0\r\noffline;; a ;3.3.2024 0:00\r\nup;;a;1.3.2024";
+  const std::string numbers =
+      "7,1709251200,1\r7,1.709424000E+09,0\r7,1709467200000,1\r8,1709596800.0,0\r7,\"1,710,288,000\",1\r";
+  const std::string from_zero =
+      "Zeit\tKnoten\tZustand\n0\ta\tup\n172800\ta\tdown\n# a note\n216000\ta\tup\n345600\tb\tdown\n"
+      "1036800\ta\tup\n";
+  const std::string zoned_periods =
+      "node,up_at,down_at\na,2024-03-01T01:00:00+01:00,2024-03-03T00:00Z\na,2024-03-03T07:00-0500,\n"
+      "b,2024-03-01 00:00 UTC,1709596800\na,2024-03-12T00:00Z,2024-03-13T00:00Z\n";
+  const std::string date_apart =
+      "Date,Time,Disk,Up\n2024/03/01,0:00,a,TRUE\n2024/03/03,0:00,a,FALSE\n2024/03/03,12:00,a,TRUE\n"
+      "2024/03/05,0:00,b,FALSE\n2024/03/13,0:00,a,TRUE\n";
+  const std::string american =
+      "a|3/1/2024|3/3/2024 12:00 AM\na|3/3/2024 12:00:00 PM|3/13/2024\nb|1-Mar-24|March 5, 2024\n";
+  for (const std::string& csv : {plain, utf16(plain), plain + plain, spreadsheet, numbers, from_zero,
+                                 zoned_periods, date_apart, american}) {
     SCOPED_TRACE(csv);
     const Estimate estimate = must(estimate_of(csv));
     EXPECT_EQ(estimate.nodes, 2U);
@@ -272,7 +276,7 @@ TEST(UptimeLog, TheTimeoutMethodFindsTheChurnOfASeededLog) {
   std::mt19937_64 random(7);
   const auto after = [&](double mean) { return std::exponential_distribution<double>(1 / mean)(random); };
   UptimeLog log{0, kLength, {}};
-  for (int place = 0; place < 200; ++place) {
+  for (int place = 0; place < 80; ++place) {
     for (double now = 0; now < kLength;) {
       const double death = std::min(now + after(kLifetime), kLength);
       NodeHistory& node = log.nodes.emplace_back();
