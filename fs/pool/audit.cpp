@@ -98,7 +98,8 @@ class Audit {
     for (const unsigned node : lacked) found.fragments[node].holder = kNoMember;
     // If too few would be left to rebuild them, the record is kept, so that putting the files back mends it.
     const bool first_is_here = core_.members.link(found.fragments.front().holder).online;
-    if (first_is_here ? record.coding.spare(found.held_nodes()) < 0 : found.holders().size() < record.coding.code.k) {
+    if (first_is_here ? record.coding.spare(found.held_nodes()) < 0
+                      : found.holders().size() < record.coding.code.k) {
       core_.store.note_damaged({record.id, record.version});
       return false;
     }

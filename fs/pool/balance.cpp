@@ -49,7 +49,8 @@ std::optional<Balance::Move> Balance::best_move(std::span<Load* const> holders, 
       const double gap = from->excess - to->excess;
       // A share assumes the mean fragment, yet a whole copy belongs where the most room is.
       const bool wastes = size > piece && to->room - size < from->room;
-      const bool levels = from->excess > 0 && to->excess < 0 && gap > 1.5 * static_cast<double>(size) && !wastes;
+      const bool levels =
+          from->excess > 0 && to->excess < 0 && gap > 1.5 * static_cast<double>(size) && !wastes;
       if ((!relieves && !levels) || (best && std::pair(relieves, gap) <= best_merit)) continue;
       best = Move{from, to};
       best_merit = {relieves, gap};

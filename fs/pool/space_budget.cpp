@@ -21,7 +21,8 @@ void SpaceBudget::refresh() {
   const std::size_t width = std::min<std::size_t>(full.code.n, rooms.size());
   // The mean of those that are written: with members away, the first fragment weighs more.
   const std::uint64_t last = full.fragment_size(full.code.n - 1);
-  const std::uint64_t fragment = last + divide_up(full.fragment_size(0) - last, std::max<std::size_t>(width, 1));
+  const std::uint64_t fragment =
+      last + divide_up(full.fragment_size(0) - last, std::max<std::size_t>(width, 1));
   // Tables that were stored since the last checkpoint are what the reserve is for, and come out of it.
   const std::uint64_t members = std::max<std::uint64_t>(rooms.size(), 1);
   const std::uint64_t copies = std::min<std::uint64_t>(full.losses() + 2, members);

@@ -18,7 +18,8 @@ struct Choice {
 std::string row_of(const Json& plan, const Choice& choice) {
   for (std::size_t i = 0;; ++i) {
     std::string row = fmt::format("rows/{}/", i);
-    if (plan.text(row + "code/kind") == choice.kind && plan.number(row + "code/point") == choice.point) return row;
+    if (plan.text(row + "code/kind") == choice.kind && plan.number(row + "code/point") == choice.point)
+      return row;
   }
 }
 

@@ -33,8 +33,8 @@ codec::CodeSpec any_code(std::size_t members, unsigned least_losses, Dice& dice,
   while (true) {
     // Where it takes every member, one that leaves has no stand-in.
     const std::size_t widest = std::min(members, kWidestCode);
-    codec::CodeSpec code{kKinds.at(dice.below(kinds)), between(dice.one_in(3) ? widest : least_losses + 1, widest), 1,
-                         1};
+    codec::CodeSpec code{kKinds.at(dice.below(kinds)),
+                         between(dice.one_in(3) ? widest : least_losses + 1, widest), 1, 1};
     if (code.kind != mirror) code.d = code.k = between(1, code.n - least_losses);
     if (codec::regenerates(code.kind)) code.d = between(code.k, code.n - 1);
     if (code.kind == functional) code.point = between(0, code.k - 1);

@@ -16,7 +16,8 @@ inline constexpr std::uint64_t kFragmentSize = 2 * kBlockSize;
 inline constexpr std::size_t kAllKinds = 6;
 
 // A small one that fits the members and survives `least_losses`, which must be fewer.
-codec::CodeSpec any_code(std::size_t members, unsigned least_losses, Dice& dice, std::size_t kinds = kAllKinds);
+codec::CodeSpec any_code(std::size_t members, unsigned least_losses, Dice& dice,
+                         std::size_t kinds = kAllKinds);
 
 // An empty pool on "/disk0", "/disk1" and so on, all of them trusted.
 Shelf create_pool(const Geometry& geometry, const std::function<std::uint64_t()>& disk_size, Dice& dice);

@@ -11,7 +11,6 @@ namespace {
 
 using test::must;
 
-// The parameter is a seed.
 struct Case {
   std::uint64_t seed;
   std::size_t geometry;
@@ -95,7 +94,9 @@ TEST_P(TightJob, ARebalanceOntoANewMemberFits) {
 
 // Seeds 83 and 226 need the recode to place as its forecast does, and the forecast to count the catalog's
 // growth.
-INSTANTIATE_TEST_SUITE_P(Simulation, TightJob, testing::Values(Case{0, 0}, Case{4, 4}, Case{8, 8}, Case{12, 12}, Case{13, 13}, Case{14, 14}, Case{15, 15}, Case{83, 11, 4}, Case{226, 10, 4}));
+INSTANTIATE_TEST_SUITE_P(Simulation, TightJob,
+                         testing::Values(Case{0, 0}, Case{4, 4}, Case{8, 8}, Case{12, 12}, Case{13, 13},
+                                         Case{14, 14}, Case{15, 15}, Case{83, 11, 4}, Case{226, 10, 4}));
 
 }  // namespace
 }  // namespace rcfs::simulation

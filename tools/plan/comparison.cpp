@@ -70,9 +70,11 @@ Result<Space> space_of(const CodeSpec& code, std::vector<std::uint64_t> room) {
                 describe(code), format_size(smallest_useful_member(full)));
   }
   for (std::uint64_t& bytes : room)
-    bytes = subtract_or_zero(bytes, checkpoint_reserve(full, 0) + journal_limit(full) + full.excess_of_first());
+    bytes =
+        subtract_or_zero(bytes, checkpoint_reserve(full, 0) + journal_limit(full) + full.excess_of_first());
   const std::uint64_t per_role = sets_that_fit(room, code.n);
-  const auto payload = static_cast<std::uint64_t>(__uint128_t{per_role} * full.capacity() / full.fragment_size());
+  const auto payload =
+      static_cast<std::uint64_t>(__uint128_t{per_role} * full.capacity() / full.fragment_size());
   const std::uint64_t promised = promised_payload(full, payload);
   const std::uint64_t fullest = std::min(std::ranges::max(room), per_role);
   return Space{

@@ -218,9 +218,11 @@ TEST(Functional, WithTooFewHelpersAFragmentIsRebuiltAsItWas) {
 TEST(Functional, StripesWithTheSameCoefficientsShareADraw) {
   const CodeSpec spec{functional, 6, 4, 5, 1};
   std::array<std::shared_ptr<const Redraw>, 6> draws;
-  for (unsigned lost = 0; lost < 6; ++lost) draws.at(lost) = must(Code::get(spec))->redraw(lost, first_nodes(6));
   for (unsigned lost = 0; lost < 6; ++lost)
-    EXPECT_EQ(must(Code::get(spec, std::vector<std::string_view>(6)))->redraw(lost, first_nodes(6)), draws.at(lost));
+    draws.at(lost) = must(Code::get(spec))->redraw(lost, first_nodes(6));
+  for (unsigned lost = 0; lost < 6; ++lost)
+    EXPECT_EQ(must(Code::get(spec, std::vector<std::string_view>(6)))->redraw(lost, first_nodes(6)),
+              draws.at(lost));
   EXPECT_EQ(must(Code::get({msr, 6, 4, 5}))->redraw(2, first_nodes(6)), nullptr);
 }
 
