@@ -84,7 +84,7 @@ std::string repair_cost_text(const codec::CodeSpec& code) {
                        code.k);
   }
   return fmt::format(
-      "  repair cost      {:.2f} bytes read and {:.2f} sent per byte rebuilt (Reed-Solomon: {})\n"
+      "  repair cost      {:.2f} bytes read and {:.2f} sent per byte rebuilt, on average (Reed-Solomon: {})\n"
       "This code pays where the link is dear and each helper combines its symbols before sending them, as "
       "one "
       "on another machine could. With directories, all that is read reaches this machine.\n",
@@ -145,6 +145,9 @@ std::string figures_text(const ReshapeOutcome& outcome) {
       if (report.bytes_sent != report.bytes_read)
         text += traffic_row("sent, once combined", report.bytes_sent, report);
     }
+    if (const codec::Shape shape = shape_of(outcome.code);
+        outcome.dry_run && outcome.code.kind == codec::CodeKind::functional)
+      text = traffic_row("helpers would read up to", report.bound_bytes * shape.symbols_per_fragment, report);
     return text + traffic_row("the code's bound", report.bound_bytes, report) +
            traffic_row("Reed-Solomon would read", report.rs_bytes, report);
   }

@@ -93,8 +93,9 @@ void play(const StripeRecord& record, const Remedy& remedy, const Roster& roster
   nodes.resize(std::min(nodes.size(), roster.takers(record)));
   codec::NodeSet rebuilt;
   codec::NodeSet copied;
+  // A member that has failed is read if it can be, but that is not counted on.
   for (const unsigned node : nodes)
-    (members.link(record.fragments[node].holder).reach == Reach::none ? rebuilt : copied).set(node);
+    (members.link(record.fragments[node].holder).online ? copied : rebuilt).set(node);
   for (const auto& [node, member] : remedy.moves) copied.set(node);
   count_rebuilt(report, record.coding, rebuilt);
   report.bytes_copied += record.coding.coded_size(copied);

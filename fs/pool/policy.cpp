@@ -38,7 +38,9 @@ void count_rebuilt(JobReport& report, const Coding& coding, codec::NodeSet nodes
   if (nodes.none()) return;
   const codec::Shape shape = codec::shape_of(coding.code);
   report.bytes_rebuilt += coding.coded_size(nodes);
-  report.bound_bytes += coding.coded_size(nodes) / shape.symbols_per_fragment * shape.repair_symbols;
+  // However many are lost, the payload is enough.
+  report.bound_bytes += std::min(coding.coded_size(nodes) / shape.symbols_per_fragment * shape.repair_symbols,
+                                 coding.capacity());
   report.rs_bytes += coding.capacity();
 }
 

@@ -1,6 +1,7 @@
 #include "rcfs/fs/pool/stripe_reader.h"
 
 #include <algorithm>
+#include <array>
 
 #include "rcfs/codec/executor.h"
 #include "rcfs/fs/pool/hash.h"
@@ -30,6 +31,12 @@ codec::NodeSet nodes_of(std::span<const Piece> pieces) {
   codec::NodeSet nodes;
   for (const Piece& piece : pieces) nodes.set(piece.symbol.node);
   return nodes;
+}
+
+std::uint64_t total_of(const std::map<MemberId, std::uint64_t>& bytes_by_member) {
+  std::uint64_t total = 0;
+  for (const auto& [member, bytes] : bytes_by_member) total += bytes;
+  return total;
 }
 
 std::vector<Buffer> body_of(std::span<const Piece> pieces) {
@@ -144,6 +151,7 @@ bool StripeReader::decode(std::span<const Piece> pieces) {
 codec::NodeSet StripeReader::compute(const codec::Plan& plan, std::span<const Piece> pieces) {
   const std::uint64_t size = pieces.front().bytes.size();
   std::vector<Piece> sources = windows_of(plan.inputs(), pieces.front().offset, size);
+  const std::uint64_t read_before = total_of(bytes_read());
   if (const codec::NodeSet bad = nodes_of(fetcher_.fetch(pointers_to(sources))); bad.any()) return bad;
   std::vector<const std::byte*> inputs;
   inputs.reserve(sources.size());
@@ -152,7 +160,9 @@ codec::NodeSet StripeReader::compute(const codec::Plan& plan, std::span<const Pi
   outputs.reserve(pieces.size());
   for (const Piece& piece : pieces) outputs.push_back(piece.bytes.data());
   codec::execute(plan, inputs, outputs, size);
-  bytes_combined_away_ += (sources.size() - plan.symbols_sent()) * size;
+  // A helper that combines must verify first, so its checksums stay with it too.
+  if (plan.symbols_sent() < sources.size())
+    bytes_combined_away_ += total_of(bytes_read()) - read_before - plan.symbols_sent() * size;
   return {};
 }
 
@@ -218,7 +228,11 @@ Result<std::vector<FragmentImage>> StripeReader::rebuild(codec::NodeSet nodes) {
 }
 
 std::optional<StripeReader::Successor> StripeReader::redraw(unsigned node) {
+  if (record_.coding.code.kind != codec::CodeKind::functional) return std::nullopt;
   fetcher_.insist_on(codec::NodeSet().set(node));
+  // A member that has failed may still give its fragment, and copying that is cheaper.
+  std::vector<Piece> probe = windows_of(std::array{codec::symbol_at(node, 0)}, 0, kBlockSize);
+  if (fetcher_.usable()[node]) fetcher_.fetch(pointers_to(probe));
   if (fetcher_.usable()[node] || fetcher_.damaged()[node]) return std::nullopt;
   const auto draw = code_->redraw(node, fetcher_.usable() & ~fetcher_.damaged());
   if (draw == nullptr) return std::nullopt;

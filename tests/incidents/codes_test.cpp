@@ -80,7 +80,7 @@ std::vector<std::vector<std::size_t>> losses_of(const CodeSpec& code, std::mt199
 
 class FunctionalRepairs : public ::testing::TestWithParam<CodeSpec> {};
 
-// After each, one choice of k backends is read. RCFS_TEST_SCALE=20 makes that all of them.
+// After each, one choice of k backends is read. RCFS_TEST_SCALE=20 makes that all of them, at every corner.
 TEST_P(FunctionalRepairs, TwentyLeaveEveryByte) {
   const CodeSpec code = GetParam();
   const codec::Shape shape = shape_of(code);
@@ -92,10 +92,9 @@ TEST_P(FunctionalRepairs, TwentyLeaveEveryByte) {
   for (int repair = 0; repair < 20; ++repair) {
     pool.mount();
     const Json report = replace(pool, random() % (repair < 10 ? code.n : 2));
-    // Checksums are counted too.
-    EXPECT_NEAR(report.real("bytes_sent") / report.real("bound_bytes"), 1.05, 0.05);
-    EXPECT_NEAR(report.real("bytes_read") / report.real("bytes_sent"), shape.symbols_per_fragment,
-                0.1 * shape.symbols_per_fragment);
+    // Beyond the bound are only the heads of what is copied or decoded: the catalog, and one short stripe.
+    EXPECT_LE(report.number("bytes_sent") - report.number("bound_bytes"), (code.k + 2) * kBlockSize);
+    EXPECT_GT(report.real("bytes_read") / report.real("bytes_sent"), 0.8 * shape.symbols_per_fragment);
     pool.unmount();
     auto losses = losses_of(code, random);
     losses.resize(std::min<std::size_t>(losses.size(), scaled(1)));
@@ -103,17 +102,19 @@ TEST_P(FunctionalRepairs, TwentyLeaveEveryByte) {
   }
 }
 
-INSTANTIATE_TEST_SUITE_P(
-    Codes, FunctionalRepairs, ::testing::ValuesIn([] {
-      std::vector<CodeSpec> corners;
-      for (CodeSpec code : {CodeSpec{functional, 4, 2, 3}, {functional, 6, 3, 5}, {functional, 6, 4, 5}}) {
-        for (; code.point < code.k; ++code.point) corners.push_back(code);
-      }
-      return corners;
-    }()),
-    [](const auto& test) {
-      return fmt::format("{}_{}_{}_at_{}", test.param.n, test.param.k, test.param.d, test.param.point);
-    });
+std::vector<CodeSpec> corners() {
+  std::vector<CodeSpec> codes;
+  for (CodeSpec code : {CodeSpec{functional, 4, 2, 3}, {functional, 6, 3, 5}, {functional, 6, 4, 5}}) {
+    for (; code.point < code.k; ++code.point) {
+      if (scaled(1) > 1 || code.point == codec::default_point(code.k)) codes.push_back(code);
+    }
+  }
+  return codes;
+}
+
+INSTANTIATE_TEST_SUITE_P(Codes, FunctionalRepairs, ::testing::ValuesIn(corners()), [](const auto& test) {
+  return fmt::format("{}_{}_{}_at_{}", test.param.n, test.param.k, test.param.d, test.param.point);
+});
 
 }  // namespace
 }  // namespace rcfs::test

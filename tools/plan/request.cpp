@@ -100,8 +100,10 @@ Status add_disks(std::string_view word, std::vector<std::uint64_t>& disks) {
   }
   const std::uint64_t size = RCFS_TRY(parse_size(word));
   if (size < kMiB) {
-    return fail(kInvalid, "a disk of {} is too small; give sizes a unit, as in 6x4TB or 1.5TB",
-                format_size(size));
+    return fail(
+        kInvalid,
+        "a disk of {} is too small; give sizes a unit, as in 6x4TB or 1.5TB, and at least some tens of MB",
+        format_size(size));
   }
   if (size > kLargestDisk) {
     return fail(kInvalid, "'{}' is too large: the limit for a disk is {}", word, format_size(kLargestDisk));

@@ -41,8 +41,22 @@ TEST(FunctionalPool, HelpersReadTheirFragmentsAndSendOneSymbolEach) {
   EXPECT_NEAR(per_byte(report.bound_bytes, report), 5.0 / 3, 0.01);
   EXPECT_NEAR(per_byte(report.bytes_sent, report), 5.0 / 3, 0.02);
   EXPECT_NEAR(per_byte(report.bytes_read, report), 5, 0.03);
-  EXPECT_EQ(report.bytes_read - report.bytes_sent, 2 * 5 * 2 * kMiB)
-      << "two stripes, two symbols of each helper";
+  EXPECT_LE(report.bytes_sent - report.bound_bytes, 2 * kBlockSize) << "only the heads of catalog copies";
+}
+
+TEST(FunctionalPool, ADiskThatDiesUnderAnOpenPoolIsForecastAndRepairedLikeOneThatWasMissing) {
+  LivePool live({.code = kFunctional, .fragment_size = 768 * kKiB}, 90);
+  live.memory.disk(2).wipe();
+  std::ignore = live.status();
+  RepairOptions options;
+  options.onto = {live.memory.add_disk().location()};
+  options.dry_run = true;
+  const JobReport forecast = must(live.pool->repair(options));
+  EXPECT_EQ(forecast.bytes_copied, 0);
+  options.dry_run = false;
+  const JobReport report = must(live.pool->repair(options));
+  EXPECT_NEAR(per_byte(forecast.bytes_rebuilt, report), 1, 0.02);
+  EXPECT_NEAR(per_byte(report.bytes_sent, report), 5.0 / 3, 0.06);
 }
 
 TEST(FunctionalPool, StaysWholeThroughRepairsOfOneDiskAndOfTwo) {

@@ -59,7 +59,8 @@ TEST(Repair, TwoLostAtOnceAreRebuiltAndTwoOthersMayThenGo) {
   filled.memory.disk(0).wipe();
   filled.memory.disk(3).wipe();
   EXPECT_EQ(filled.status().tolerates, 0);
-  filled.repair(onto({"/disk3", "/disk0"}));
+  const JobReport report = filled.repair(onto({"/disk3", "/disk0"}));
+  EXPECT_LE(report.bound_bytes, report.bytes_read);
   EXPECT_EQ(filled.status().tolerates, 2);
   EXPECT_TRUE(any_give_back(filled.memory, kSix, 4, filled.blobs));
 }
