@@ -18,8 +18,8 @@ namespace {
 constexpr unsigned kLargestWrite = 1 * kMiB;
 constexpr unsigned kReadAhead = 1 * kMiB;
 constexpr unsigned kBackgroundRequests = 64;
-// Reads wait in one queue with the cached writes that the kernel is sending.
-constexpr std::uint64_t kMostDirty = 32 * kMiB;
+// Reads wait in one queue with the cached writes that the kernel is sending. With less, writers pause.
+constexpr std::uint64_t kMostDirty = 64 * kMiB;
 
 void on_init(void* user_data, fuse_conn_info* connection) {
   // Left out on purpose: ATOMIC_O_TRUNC and HANDLE_KILLPRIV, so that the kernel clears setuid bits in every
@@ -75,10 +75,8 @@ dev_t device_at(const std::string& mountpoint) {
 void tune_page_cache(dev_t device) {
   const std::string folder = fmt::format("/sys/class/bdi/{}:{}/", major(device), minor(device));
   std::ofstream(folder + "read_ahead_kb") << kReadAhead / kKiB;
-  // The kernel's own limit grows with the machine's memory. The setting came with Linux 6.2.
-  std::uint64_t most_dirty = 0;
-  std::ifstream(folder + "max_bytes") >> most_dirty;
-  if (most_dirty > kMostDirty) std::ofstream(folder + "max_bytes") << kMostDirty;
+  // The kernel's own limit follows the machine's memory. The setting came with Linux 6.2.
+  std::ofstream(folder + "max_bytes") << kMostDirty;
 }
 
 void log_failure(const Status& status) {

@@ -137,7 +137,8 @@ Result<std::vector<Buffer>> ReadCache::read(const PinnedRun& run) {
   const StripeRecord& record = run.stripe->record();
   const Location wanted = run.location;
   std::unique_lock lock(mutex_);
-  if (continues_stream(wanted)) {
+  // Long runs are read ahead of along their file, and what follows them here may be another's.
+  if (wanted.length < kShortestWidened && continues_stream(wanted)) {
     lock.unlock();
     const std::uint64_t length = std::min(wanted.length + kStreamAhead, record.length - wanted.offset.value);
     prefetch({run.stripe, {wanted.stripe, wanted.offset, length}});

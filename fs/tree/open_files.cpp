@@ -12,7 +12,7 @@ constexpr std::uint64_t kReadsInASequence = 3;
 
 }  // namespace
 
-FileRange ReadAhead::advance(FileOffset offset, std::uint64_t size) {
+FileRange ReadAhead::advance(FileOffset offset, std::uint64_t size, std::uint64_t largest_window) {
   const FileOffset end = offset + size;
   const std::uint64_t slack = kMostReordered * size;
   if (offset > front_ + slack || end + slack < front_) {
@@ -25,7 +25,7 @@ FileRange ReadAhead::advance(FileOffset offset, std::uint64_t size) {
   bytes_ += size;
   if (reads_ < kReadsInASequence) return {};
 
-  const std::uint64_t window = std::min(2 * bytes_, kLargestWindow);
+  const std::uint64_t window = std::min(2 * bytes_, largest_window);
   const FileRange ahead{std::max(fetched_to_, front_), front_ + window};
   if (ahead.to < ahead.from + window / 4) return {};  // few large fetches, not one for each read
   fetched_to_ = ahead.to;
@@ -51,7 +51,20 @@ std::optional<OpenFiles::Reading> OpenFiles::note_read(HandleId handle, FileOffs
   const std::scoped_lock lock(mutex_);
   const auto found = files_.find(handle);
   if (found == files_.end()) return std::nullopt;
-  return Reading{found->second.inode, found->second.read_ahead.advance(offset, size)};
+  const FileRange ahead = found->second.read_ahead.advance(offset, size, window_);
+  if (!ahead.empty()) note_fetch(handle);
+  return Reading{found->second.inode, ahead};
+}
+
+// All windows together must fit the pool's cache, or each reader's fetches push out the others' unread.
+void OpenFiles::note_fetch(HandleId handle) {
+  std::shift_right(fetchers_.begin(), fetchers_.end(), 1);
+  fetchers_.front() = handle;
+  std::uint64_t readers = 0;
+  for (const auto* one = fetchers_.cbegin(); one != fetchers_.cend(); ++one) {
+    if (files_.contains(*one) && std::find(fetchers_.cbegin(), one, *one) == one) ++readers;
+  }
+  window_ = 2 * ReadAhead::kLargestWindow / std::max<std::uint64_t>(readers, 2);
 }
 
 }  // namespace rcfs

@@ -1,6 +1,7 @@
 // The table of handles, and what each has learnt of how it is read.
 #pragma once
 
+#include <array>
 #include <mutex>
 #include <optional>
 #include <unordered_map>
@@ -23,7 +24,7 @@ class ReadAhead {
 
   // Notes a read, and yields what to fetch ahead of it: often nothing, and never the same bytes twice in a
   // row.
-  FileRange advance(FileOffset offset, std::uint64_t size);
+  FileRange advance(FileOffset offset, std::uint64_t size, std::uint64_t largest_window = kLargestWindow);
 
  private:
   FileOffset front_;  // the furthest end of a read in this sequence
@@ -51,7 +52,11 @@ class OpenFiles {
     ReadAhead read_ahead;
   };
 
+  void note_fetch(HandleId handle);
+
   std::mutex mutex_;
+  std::array<HandleId, 16> fetchers_{};  // of the latest fetches ahead
+  std::uint64_t window_ = ReadAhead::kLargestWindow;
   HandleId last_;
   std::unordered_map<HandleId, File> files_;
 };

@@ -367,16 +367,18 @@ TEST_F(Surroundings, UnmountNamesABindMountThatKeepsThePool) {
   EXPECT_TRUE(exited(pool.rcfs({"unmount", bound}), 0));
 }
 
-TEST_F(Surroundings, RootGetsMoreReadAheadAndFewDirtyPages) {
+TEST_F(Surroundings, RootGetsMoreReadAheadAndABoundOnDirtyPages) {
   pool.create();
   pool.mount();
   const dev_t device = stat_of(pool.mountpoint()).st_dev;
   EXPECT_EQ(read_file(fmt::format("/sys/class/bdi/{}:{}/read_ahead_kb", major(device), minor(device))),
             "1024\n");
   // Absent before Linux 6.2, and kept as a share of the memory, which shifts.
-  std::uint64_t most_dirty = 0;
-  std::ifstream(fmt::format("/sys/class/bdi/{}:{}/max_bytes", major(device), minor(device))) >> most_dirty;
-  EXPECT_LT(most_dirty, 36U << 20U);
+  double most_dirty = 0;
+  if (std::ifstream(fmt::format("/sys/class/bdi/{}:{}/max_bytes", major(device), minor(device))) >>
+      most_dirty) {
+    EXPECT_NEAR(most_dirty / (1 << 20), 64, 12);
+  }
 }
 
 TEST_F(Surroundings, AllowRootAdmitsNoOtherUser) {

@@ -107,6 +107,26 @@ TEST(ReadAhead, GrowsAlongAReorderedSequenceWithoutGapOrRepeat) {
   EXPECT_LE(fetches.back().to.value, 400 * kRequest + ReadAhead::kLargestWindow);
 }
 
+TEST(ReadAhead, IsSharedAmongThoseWhoReadAtOnce) {
+  OpenFiles files;
+  std::vector<HandleId> handles(8);
+  for (HandleId& handle : handles) handle = files.add(kRootInode);
+  std::uint64_t at = 0;
+  const auto furthest_ahead = [&] {
+    std::uint64_t furthest = 0;
+    for (int step = 0; step < 100; ++step, at += kMiB) {
+      for (const HandleId handle : handles) {
+        const FileRange ahead = files.note_read(handle, FileOffset(at), kMiB)->ahead;
+        if (step > 50 && !ahead.empty()) furthest = std::max(furthest, ahead.to.value - at - kMiB);
+      }
+    }
+    return furthest;
+  };
+  EXPECT_EQ(furthest_ahead(), 2 * ReadAhead::kLargestWindow / 8);
+  handles.resize(1);
+  EXPECT_EQ(furthest_ahead(), ReadAhead::kLargestWindow);
+}
+
 TEST(ReadAhead, FetchesNothingForRandomReads) {
   std::mt19937_64 random(2);
   ReadAhead ahead;
