@@ -38,8 +38,8 @@ void prefetch_all(Pool& pool, std::span<const PinnedExtent> extents) {
   for (auto next = runs.begin(); next != runs.end();) {
     PinnedRun joined = *next;
     Location& all = joined.location;
-    while (++next != runs.end() && next->location.stripe == all.stripe &&
-           next->location.offset <= all.end() + kLongestGapRead) {
+    for (; next != runs.end(); ++next) {
+      if (next->location.stripe != all.stripe || next->location.offset > all.end() + kLongestGapRead) break;
       all.length = std::max(all.end(), next->location.end()) - all.offset;
     }
     pool.prefetch(joined);

@@ -97,6 +97,7 @@ class RedrawnStripe {
 
   [[nodiscard]] bool gives_payload(NodeSet nodes) const {
     std::vector<std::pair<Symbol, std::size_t>> places;
+    places.reserve(code_->shape().data_symbols);
     for (std::size_t i = 0; i < code_->shape().data_symbols; ++i)
       places.emplace_back(code_->data_symbol(i), i);
     std::ranges::sort(places);
