@@ -104,7 +104,7 @@ std::optional<Redraw> draw_repair(const CodeSpec& spec, const Generator& generat
     std::vector<Row> stored(alpha);
     for (Row& row : stored)
       row = combination_of(sent, draw.of_newcomer.emplace_back(random_weights(sent.size(), dice)));
-    if (!check.passes(stored)) continue;
+    if (stored[0][0] == generator[lost][0][0] || !check.passes(stored)) continue;
 
     std::string coefficients;
     for (const Row& row : stored) coefficients.append(row.begin(), row.end());

@@ -236,10 +236,6 @@ std::optional<StripeReader::Successor> StripeReader::redraw(unsigned node) {
   if (fetcher_.usable()[node] || fetcher_.damaged()[node]) return std::nullopt;
   const auto draw = code_->redraw(node, fetcher_.usable() & ~fetcher_.damaged());
   if (draw == nullptr) return std::nullopt;
-  StripeRecord redrawn = record_;
-  redrawn.fragments[node].coefficients = draw->coefficients;
-  if (redrawn.object(node) == record_.object(node)) return std::nullopt;
-
   const std::vector<Piece> pieces = fragment_pieces(codec::NodeSet().set(node));
   if (compute(draw->plan, pieces).any()) return std::nullopt;
   FragmentImage image = make_fragment(pool_, record_, node, draw->coefficients, body_of(pieces));

@@ -6,9 +6,12 @@
 namespace rcfs {
 
 ObjectName StripeRecord::object(unsigned node) const {
-  constexpr std::uint64_t kMarks = 65'536 / codec::kMaxNodes - 1;
   const std::string& coefficients = fragments[node].coefficients;
-  const std::uint64_t mark = coefficients.empty() ? 0 : 1 + hash_bytes(as_bytes(coefficients)) % kMarks;
+  // A draw never repeats the first coefficient, so a mark never follows itself. The hash sets earlier ones
+  // apart.
+  const std::uint64_t mark = coefficients.empty() ? 0
+                                                  : 1 + static_cast<std::uint8_t>(coefficients.front()) +
+                                                        256 * (hash_bytes(as_bytes(coefficients)) % 3);
   return {holds_catalog() ? ObjectKind::catalog : ObjectKind::data, id.value, version.value,
           static_cast<std::uint16_t>(mark * codec::kMaxNodes + node)};
 }

@@ -88,6 +88,7 @@ class RedrawnStripe {
     const auto draw = code_->redraw(lost, helpers);
     ASSERT_NE(draw, nullptr);
     ASSERT_EQ(draw->plan.symbols_sent(), spec_.d);
+    ASSERT_NE(draw->coefficients.front(), code_->coefficients(lost).front()) << "the pool names it by this";
     ASSERT_TRUE(std::ranges::equal(draw->plan.inputs(), stored_.fragments(helpers)));
     const Buffer successor = run(draw->plan);
     copy_bytes(successor.bytes(), stored_.at(symbol_at(lost, 0)).data());
