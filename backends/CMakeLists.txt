@@ -1,7 +1,9 @@
 pkg_check_modules(liburing REQUIRED IMPORTED_TARGET liburing>=2.3)
+pkg_check_modules(blkid REQUIRED IMPORTED_TARGET blkid)
+pkg_check_modules(libcurl REQUIRED IMPORTED_TARGET libcurl>=7.88)
+pkg_check_modules(pugixml REQUIRED IMPORTED_TARGET pugixml)
 
-rcfs_layer(rcfs_backends
-  backend.cpp descriptor_cache.cpp device_turns.cpp directory.cpp directory_backend.cpp in_place_writer.cpp io_engine.cpp
-  layout.cpp member_lock.cpp object_reader.cpp object_store.cpp open_file.cpp pending.cpp physical_disk.cpp
-  place.cpp request.cpp ring.cpp transfer.cpp workers.cpp)
-target_link_libraries(rcfs_backends PUBLIC rcfs_base PRIVATE PkgConfig::liburing)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
+rcfs_layer(rcfs_backends ${sources})
+target_link_libraries(rcfs_backends PUBLIC rcfs_base
+  PRIVATE PkgConfig::liburing PkgConfig::blkid PkgConfig::libcurl PkgConfig::pugixml)

@@ -1,17 +1,35 @@
 #include "rcfs/backends/backend.h"
 
-#include "rcfs/backends/directory_backend.h"
+#include <algorithm>
+
+#include "rcfs/backends/local_backend.h"
+#include "rcfs/backends/s3/s3_backend.h"
+#include "rcfs/backends/ssh/ssh_backend.h"
 
 namespace rcfs {
 namespace {
 
-// The "s3" of "s3://bucket", or nothing if the location is a path.
-std::string_view scheme_of(std::string_view location) {
+// The "s3" of "S3://bucket", or nothing if the location is a path.
+std::string scheme_of(std::string_view location) {
   const std::size_t end = location.find("://");
-  return end != std::string_view::npos && location.find('/') > end ? location.substr(0, end) : "";
+  std::string scheme(end != std::string_view::npos && location.find('/') > end ? location.substr(0, end)
+                                                                               : "");
+  std::ranges::transform(scheme, scheme.begin(), [](unsigned char c) { return std::tolower(c); });
+  return scheme;
 }
 
 }  // namespace
+
+Pending<void> Backend::erase() {
+  return Pending<void>::finished(
+      fail(std::errc::not_supported, "{}: only a block device can be erased; empty it yourself", location()));
+}
+
+Pending<Buffer> Backend::compute(const ObjectName& /*name*/, std::string /*recipe*/, std::size_t /*size*/) {
+  return Pending<Buffer>::finished(fail(std::errc::not_supported, "{}: it cannot compute", location()));
+}
+
+bool is_path(std::string_view location) { return scheme_of(location).empty(); }
 
 Result<std::shared_ptr<Backend>> make_backend(const std::string& location) {
   if (location.empty())
@@ -19,11 +37,14 @@ Result<std::shared_ptr<Backend>> make_backend(const std::string& location) {
   if (location.contains('\0')) {
     return fail(std::errc::invalid_argument, "{}: a path cannot hold a zero byte", location);
   }
-  if (const std::string_view scheme = scheme_of(location); !scheme.empty()) {
-    return fail(std::errc::not_supported,
-                "{}: {}:// backends are not supported; give the path of a directory", location, scheme);
-  }
-  return make_directory_backend(location);
+  const std::string scheme = scheme_of(location);
+  if (scheme.empty()) return make_local_backend(location);
+  if (scheme == "s3") return make_s3_backend(location);
+  if (scheme == "ssh") return make_ssh_backend(location);
+  return fail(std::errc::not_supported,
+              "{}: {}:// backends are not supported; give a directory, a block device, s3://bucket/prefix or "
+              "ssh://host/path",
+              location, scheme);
 }
 
 }  // namespace rcfs

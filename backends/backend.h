@@ -55,7 +55,14 @@ struct Survey {
   std::string device;
   // Equal for backends that fail together, such as those on partitions of one disk.
   std::string disk;
+  // What `foreign` contents are, such as "an ext4 filesystem". Empty for other files in a directory.
+  std::string found;
+  // `erase` can empty it.
+  bool erasable = false;
 };
+
+// How far a backend's bytes travel, nearest first.
+enum class Distance : std::uint8_t { local, host, object_store };
 
 struct Space {
   std::uint64_t total = 0;
@@ -72,6 +79,8 @@ class Backend {
   // As the user gave it.
   [[nodiscard]] virtual const std::string& location() const = 0;
 
+  [[nodiscard]] virtual Distance distance() const { return Distance::local; }
+
   // Looks, and changes nothing. The first call to find the place binds the backend to it for good. A place
   // that does not exist is `absent`, not an error.
   virtual Pending<Survey> survey() = 0;
@@ -84,6 +93,9 @@ class Backend {
   // Makes an absent or empty place ready for objects, durably, and locks it for writing.
   virtual Pending<void> format() = 0;
 
+  // Makes an `erasable` place empty, whatever it holds. Fails with `device_or_resource_busy` if it is in use.
+  virtual Pending<void> erase();
+
   // Undoes `format`: removes all that this backend holds, and the place itself if `format` made it.
   virtual Pending<void> unformat() = 0;
 
@@ -91,6 +103,10 @@ class Backend {
   // Reads nothing beyond the ranges. Fails with `no_such_file_or_directory` if there is no such object.
   virtual Pending<std::vector<Result<std::size_t>>> read(const ObjectName& name,
                                                          std::vector<ReadRange> ranges) = 0;
+
+  // Has the far side follow `recipe` on an object, and yields the `size` bytes that come of it, unverified. A
+  // recipe means nothing to a backend. Only a `host` can do this; the others fail with `not_supported`.
+  virtual Pending<Buffer> compute(const ObjectName& name, std::string recipe, std::size_t size);
 
   // Stores a whole object. Success means durable, name and all, in a place that the location still names.
   // An object of that name is replaced atomically; a new one may be left torn by a crash.
@@ -121,6 +137,12 @@ inline constexpr std::uint64_t kStripesInShardRun = 1024;
 constexpr unsigned list_shard(const ObjectName& name) {
   return static_cast<unsigned>(name.stripe / kStripesInShardRun % list_shards(name.kind));
 }
+
+// The paths of this machine's block devices that bear an rcfs label.
+[[nodiscard]] std::vector<std::string> find_labelled_devices();
+
+// False for a URL.
+[[nodiscard]] bool is_path(std::string_view location);
 
 // The backend for a location as a user types it. Does no I/O.
 Result<std::shared_ptr<Backend>> make_backend(const std::string& location);

@@ -2,9 +2,9 @@
 
 #include <cstdint>
 
+#include "rcfs/base/wire.h"
 #include "rcfs/codec/code_spec.h"
 #include "rcfs/codec/plan.h"
-#include "rcfs/fs/pool/wire.h"
 
 namespace rcfs {
 

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
+#include "rcfs/base/hash.h"
 #include "rcfs/codec/code.h"
 #include "rcfs/codec/executor.h"
-#include "rcfs/fs/pool/hash.h"
 #include "rcfs/fs/pool/options.h"
 
 namespace rcfs {

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "rcfs/fs/pool/hash.h"
-#include "rcfs/fs/pool/wire.h"
+#include "rcfs/base/hash.h"
+#include "rcfs/base/wire.h"
 
 namespace rcfs {
 namespace {

@@ -31,6 +31,8 @@ struct JobOptions {
   // Bytes a second to read from the members; 0 for no limit.
   std::uint64_t rate_limit = 0;
   ProgressHandler progress;
+  // Erases new backends that are block devices and hold something.
+  bool force = false;
 };
 
 struct RepairOptions : JobOptions {

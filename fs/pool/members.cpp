@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <map>
 
+#include "rcfs/base/hash.h"
 #include "rcfs/base/log.h"
-#include "rcfs/fs/pool/hash.h"
 
 namespace rcfs {
 namespace {

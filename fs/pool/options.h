@@ -20,6 +20,8 @@ std::uint64_t system_random();
 // All that a pool takes from the world, so that a simulation can stand in for it.
 struct Environment {
   std::function<Result<std::shared_ptr<Backend>>(const std::string& location)> connect = make_backend;
+  // The block devices that bear an rcfs label.
+  std::function<std::vector<std::string>()> find_devices = find_labelled_devices;
   std::function<std::uint64_t()> random = system_random;
   // Times absences and retries. Waits for I/O do not use it.
   std::function<Deadline()> now = std::chrono::steady_clock::now;
@@ -51,6 +53,8 @@ struct CreateOptions {
   codec::CodeSpec code;
   // Rounded to what the code allows. 0 scales it to the smallest backend.
   std::uint64_t fragment_size = 0;
+  // Erases block devices that hold something.
+  bool force = false;
 };
 
 struct OpenOptions {

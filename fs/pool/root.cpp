@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "rcfs/fs/pool/hash.h"
+#include "rcfs/base/hash.h"
 #include "rcfs/fs/pool/options.h"
 #include "rcfs/fs/pool/sizing.h"
 

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <array>
 
+#include "rcfs/base/hash.h"
 #include "rcfs/codec/executor.h"
-#include "rcfs/fs/pool/hash.h"
 
 namespace rcfs {
 namespace {

@@ -1,6 +1,6 @@
 #include "rcfs/fs/pool/stripe_record.h"
 
-#include "rcfs/fs/pool/hash.h"
+#include "rcfs/base/hash.h"
 #include "rcfs/fs/pool/sizing.h"
 
 namespace rcfs {

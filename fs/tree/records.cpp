@@ -6,7 +6,7 @@
 #include <bit>
 #include <initializer_list>
 
-#include "rcfs/fs/pool/wire.h"
+#include "rcfs/base/wire.h"
 
 namespace rcfs {
 namespace {

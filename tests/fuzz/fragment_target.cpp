@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 
-#include "rcfs/fs/pool/hash.h"
+#include "rcfs/base/hash.h"
 #include "rcfs/fs/pool/stripe_reader.h"
 #include "rcfs/tests/support/memory_backend.h"
 #include "rcfs/tests/support/random_bytes.h"

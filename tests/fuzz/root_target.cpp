@@ -1,5 +1,5 @@
 // The input is the body of a root slot.
-#include "rcfs/fs/pool/hash.h"
+#include "rcfs/base/hash.h"
 #include "rcfs/fs/pool/lineage.h"
 #include "rcfs/fs/pool/options.h"
 #include "rcfs/fs/pool/sizing.h"

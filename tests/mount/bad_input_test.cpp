@@ -1,8 +1,8 @@
 // Each mistake gets a message with the path and the cause, the right exit status, and changes nothing.
 #include <csignal>
 
-#include "rcfs/fs/pool/hash.h"
-#include "rcfs/fs/pool/wire.h"
+#include "rcfs/base/hash.h"
+#include "rcfs/base/wire.h"
 #include "rcfs/tests/mount/test_pool.h"
 
 namespace rcfs::test {

@@ -90,8 +90,10 @@ TEST_P(BackendContract, OneWriterOrManyReaders) {
   writer = site->connect();
   ASSERT_OK(finish(reader->lock(Access::read_only)));
   EXPECT_OK(finish(site->connect()->lock(Access::read_only)));
-  EXPECT_TRUE(failed_with(finish(writer->lock(Access::read_write)), device_or_resource_busy));
-  reader.reset();
+  if (site->readers_lock()) {
+    EXPECT_TRUE(failed_with(finish(writer->lock(Access::read_write)), device_or_resource_busy));
+    reader.reset();
+  }
   EXPECT_OK(finish(writer->lock(Access::read_write)));
 }
 

@@ -14,6 +14,8 @@ class Site {
   virtual ~Site() = default;
 
   virtual std::shared_ptr<Backend> connect() = 0;
+  // Whether a reader keeps a writer out.
+  [[nodiscard]] virtual bool readers_lock() const { return true; }
   virtual void take_away() = 0;
   virtual void bring_back() = 0;
   virtual void wipe() = 0;

@@ -6,8 +6,8 @@
 
 #include <thread>
 
-#include "rcfs/backends/descriptor_cache.h"
-#include "rcfs/backends/directory.h"
+#include "rcfs/backends/directory/descriptor_cache.h"
+#include "rcfs/backends/directory/directory.h"
 #include "rcfs/backends/io_engine.h"
 #include "rcfs/backends/ring.h"
 #include "rcfs/tests/support/scratch_directory.h"

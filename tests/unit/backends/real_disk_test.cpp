@@ -5,7 +5,7 @@
 
 #include <thread>
 
-#include "rcfs/backends/directory.h"
+#include "rcfs/backends/directory/directory.h"
 #include "rcfs/backends/io_engine.h"
 #include "rcfs/backends/layout.h"
 #include "rcfs/backends/transfer.h"

@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <map>
 
-#include "rcfs/fs/pool/wire.h"
+#include "rcfs/base/wire.h"
 #include "rcfs/tests/support/memory_pool.h"
 #include "rcfs/tests/support/random_bytes.h"
 #include "rcfs/tests/support/results.h"

@@ -1,6 +1,6 @@
 // Which disks make a pool, and which of their histories is its own.
 #include "blob_store.h"
-#include "rcfs/fs/pool/hash.h"
+#include "rcfs/base/hash.h"
 
 namespace rcfs::test {
 namespace {

@@ -1,4 +1,4 @@
-#include "rcfs/backends/directory.h"
+#include "rcfs/backends/directory/directory.h"
 
 #include <dirent.h>
 #include <fcntl.h>

@@ -1,4 +1,4 @@
-#include "rcfs/backends/in_place_writer.h"
+#include "rcfs/backends/directory/in_place_writer.h"
 
 #include <fcntl.h>
 

@@ -5,9 +5,9 @@
 #include <mutex>
 #include <span>
 
-#include "rcfs/backends/descriptor_cache.h"
+#include "rcfs/backends/directory/descriptor_cache.h"
+#include "rcfs/backends/directory/place.h"
 #include "rcfs/backends/io_engine.h"
-#include "rcfs/backends/place.h"
 
 namespace rcfs {
 

@@ -1,9 +1,9 @@
-#include "rcfs/backends/directory_backend.h"
+#include "rcfs/backends/directory/directory_backend.h"
 
 #include <algorithm>
 
-#include "rcfs/backends/object_reader.h"
-#include "rcfs/backends/object_store.h"
+#include "rcfs/backends/directory/object_reader.h"
+#include "rcfs/backends/directory/object_store.h"
 #include "rcfs/backends/ring.h"
 
 namespace rcfs {

@@ -1,4 +1,4 @@
-#include "rcfs/backends/member_lock.h"
+#include "rcfs/backends/directory/member_lock.h"
 
 #include <fcntl.h>
 #include <sys/file.h>

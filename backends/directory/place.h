@@ -7,8 +7,8 @@
 #include <string>
 
 #include "rcfs/backends/backend.h"
-#include "rcfs/backends/directory.h"
-#include "rcfs/backends/member_lock.h"
+#include "rcfs/backends/directory/directory.h"
+#include "rcfs/backends/directory/member_lock.h"
 
 namespace rcfs {
 

@@ -1,4 +1,4 @@
-#include "rcfs/backends/descriptor_cache.h"
+#include "rcfs/backends/directory/descriptor_cache.h"
 
 #include <list>
 #include <map>

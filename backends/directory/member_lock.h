@@ -3,7 +3,7 @@
 #include <memory>
 
 #include "rcfs/backends/backend.h"
-#include "rcfs/backends/directory.h"
+#include "rcfs/backends/directory/directory.h"
 
 namespace rcfs {
 

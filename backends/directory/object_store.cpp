@@ -1,4 +1,4 @@
-#include "rcfs/backends/object_store.h"
+#include "rcfs/backends/directory/object_store.h"
 
 #include <fcntl.h>
 

@@ -1,4 +1,4 @@
-#include "rcfs/fs/pool/wire.h"
+#include "rcfs/base/wire.h"
 
 #include <bit>
 #include <cstring>

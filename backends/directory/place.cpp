@@ -1,4 +1,4 @@
-#include "rcfs/backends/place.h"
+#include "rcfs/backends/directory/place.h"
 
 #include <fcntl.h>
 #include <sys/statvfs.h>

@@ -3,9 +3,9 @@
 #include <atomic>
 #include <memory>
 
-#include "rcfs/backends/descriptor_cache.h"
+#include "rcfs/backends/directory/descriptor_cache.h"
+#include "rcfs/backends/directory/place.h"
 #include "rcfs/backends/io_engine.h"
-#include "rcfs/backends/place.h"
 #include "rcfs/backends/request.h"
 #include "rcfs/backends/workers.h"
 

@@ -1,4 +1,4 @@
-#include "rcfs/fs/pool/hash.h"
+#include "rcfs/base/hash.h"
 
 #include <xxhash.h>
 #ifdef RCFS_XXHASH_DISPATCH

@@ -1,4 +1,4 @@
-#include "rcfs/backends/object_reader.h"
+#include "rcfs/backends/directory/object_reader.h"
 
 #include <fcntl.h>
 

@@ -5,7 +5,7 @@
 #include <set>
 #include <span>
 
-#include "rcfs/backends/in_place_writer.h"
+#include "rcfs/backends/directory/in_place_writer.h"
 
 namespace rcfs {
 
