@@ -5,7 +5,7 @@ rcfs_layer(rcfs_tools
   advice.cpp announcer.cpp channel.cpp command_line.cpp console.cpp control_server.cpp daemon.cpp
   daemon_client.cpp engine.cpp job_request.cpp job_stream.cpp jobs.cpp json_report.cpp live_job.cpp live_jobs.cpp
   metrics_report.cpp mount_commands.cpp mount_options.cpp pool_commands.cpp presence.cpp program.cpp
-  progress_bar.cpp report.cpp shell.cpp text_report.cpp units.cpp volume.cpp)
+  progress_bar.cpp report.cpp serve_command.cpp shell.cpp text_report.cpp units.cpp volume.cpp)
 target_sources(rcfs_tools PRIVATE
   plan/charts.cpp plan/command.cpp plan/comparison.cpp plan/estimate.cpp plan/recommendation.cpp plan/report.cpp
   plan/request.cpp plan/uptime_log.cpp)

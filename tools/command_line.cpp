@@ -90,6 +90,7 @@ Result<std::optional<T>> convert(std::string_view name, const Arguments& values,
   return *value;
 }
 
+constexpr const char* kForceHelp = "Erase a block device that holds something, unless it is in use";
 constexpr const char* kPointHelp = "For functional: from 0, least space, to k-1, least repair traffic";
 
 struct CodeOptions {
@@ -118,7 +119,9 @@ Result<Command> parse_create(Parser& parser, const Arguments& arguments) {
   parser.values("-k", "K", code.k, "Fragments that give the data back, so that n-k backends may be lost");
   parser.values("-d", "D", code.d, "Backends that help to rebuild another: by default n-1");
   parser.values("--point", "I", code.point, kPointHelp);
-  parser.paths("BACKEND", command.backends, "An empty directory on each disk, made if its parent exists");
+  parser.flag("--force", command.force, kForceHelp);
+  parser.paths("BACKEND", command.backends,
+               "A directory, a block device, s3://bucket/prefix or ssh://host/path");
   if (const auto help = RCFS_TRY(parser.parse(arguments))) return *help;
   const CodeChoice choice = RCFS_TRY(code.choice());
   command.code = RCFS_TRY(choose_code(choice, command.backends.size()));
@@ -169,8 +172,11 @@ void declare_own_options(Parser& parser, JobRequest& request, CodeOptions& code)
                   "Rebuild a missing backend on this empty one; may be repeated");
     parser.flag("--spare", request.spare,
                 "Rebuild into the free space of the others, and drop what is missing");
+    parser.flag("--force", request.force, kForceHelp);
   } else if (request.kind == JobKind::add) {
-    parser.values("--backend", "NEW...", request.backends, "An empty directory, made if its parent exists");
+    parser.values("--backend", "NEW...", request.backends,
+                  "An empty directory, device, s3:// or ssh:// place");
+    parser.flag("--force", request.force, kForceHelp);
   } else if (request.kind == JobKind::remove) {
     parser.values("--backend", "OLD...", request.backends,
                   "A backend's path or id, as 'rcfs status' shows it");
@@ -228,11 +234,18 @@ Result<Command> parse_plan(Parser& parser, const Arguments& arguments) {
     parser.values(option.name, option.type, words.values.at(i++), option.help);
   }
   parser.flag("--helpers-combine", words.helpers_combine,
-              "Helpers compute before they send; directories cannot");
+              "Helpers compute before they send, as ssh:// backends do");
   parser.flag("--json", words.json, "Print one JSON object");
   parser.paths("DISKS", words.disks, "How many, as in 6, or their sizes, as in 6x4TB or 4TB 4TB 8TB");
   if (const auto help = RCFS_TRY(parser.parse(arguments))) return *help;
   return PlanCommand{RCFS_TRY(plan::read_request(words))};
+}
+
+Result<Command> parse_serve(Parser& parser, const Arguments& arguments) {
+  ServeCommand command;
+  parser.values("--restrict-to", "DIR", command.restrict_to, "Serve only what lies in here; may be repeated");
+  if (const auto help = RCFS_TRY(parser.parse(arguments))) return *help;
+  return command;
 }
 
 struct Verb {
@@ -253,6 +266,7 @@ constexpr std::array kVerbs{
     Verb{"recode", kRecodeHelp, parse_job<JobKind::recode>},
     Verb{"cancel", kCancelHelp, parse_cancel},
     Verb{"plan", kPlanHelp, parse_plan},
+    Verb{"serve", kServeHelp, parse_serve},
 };
 
 Result<Command> parse_verb(const std::string& name, const Verb& verb, const Arguments& arguments) {

@@ -10,7 +10,7 @@
 namespace rcfs::tools {
 
 using Command = std::variant<PrintCommand, VersionCommand, CreateCommand, MountCommand, UnmountCommand,
-                             StatusCommand, JobCommand, CancelCommand, PlanCommand>;
+                             StatusCommand, JobCommand, CancelCommand, PlanCommand, ServeCommand>;
 
 // Without the program's own name.
 using Arguments = std::vector<std::string>;

@@ -22,6 +22,7 @@ struct VersionCommand {
 struct CreateCommand {
   std::vector<std::string> backends;
   codec::CodeSpec code;
+  bool force = false;
 };
 
 struct MountCommand {
@@ -55,6 +56,10 @@ struct PlanCommand {
   plan::Request request;
 };
 
+struct ServeCommand {
+  std::vector<std::string> restrict_to;
+};
+
 // Results go to stdout, and warnings to the log. An error is for the caller to print.
 Result<ExitCode> run(const PrintCommand& command);
 Result<ExitCode> run(const VersionCommand& command);
@@ -65,5 +70,6 @@ Result<ExitCode> run(const StatusCommand& command);
 Result<ExitCode> run(const JobCommand& command);
 Result<ExitCode> run(const CancelCommand& command);
 Result<ExitCode> run(const PlanCommand& command);
+Result<ExitCode> run(const ServeCommand& command);
 
 }  // namespace rcfs::tools

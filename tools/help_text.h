@@ -24,10 +24,12 @@ Example:
 inline constexpr Help kCreateHelp{
     "Make a pool on empty backends",
     R"(By default a pool survives the loss of 1 backend up to n = 3, of 2 up to n = 8, and then of 3.
+A directory is made if its parent exists. Any mix of kinds works in one pool.
 
 Example:
   rcfs create /mnt/disk{1..6}/pool
-  rcfs create --code mbr -k 3 /mnt/disk{1..5}/pool)"};
+  rcfs create --code mbr -k 3 /mnt/disk{1..5}/pool
+  rcfs create /dev/sd{b,c} ssh://office/srv/pool{1,2} s3://archive/pool{1,2})"};
 
 inline constexpr Help kMountHelp{
     "Mount a pool, and return once it serves",
@@ -118,6 +120,13 @@ Example:
   rcfs plan 4x8TB 4x2TB --link-speed 1Gbit --svg plan.svg
   rcfs plan 13 --losses 6 --trace microsoft --json
   rcfs plan 10x1TB --log uptime.csv --timeout 12h)"};
+
+inline constexpr Help kServeHelp{"Serve one directory to a pool on another machine; ssh runs this",
+                                 R"(It talks on its standard input and output, and opens no port.
+To allow a key nothing else, make it that key's forced command in ~/.ssh/authorized_keys.
+
+Example:
+  rcfs serve --restrict-to /srv/backends)"};
 
 inline constexpr Help kRepairHelp{
     "Rebuild the lost backends of a pool, and bring the others up to date",

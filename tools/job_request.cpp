@@ -21,7 +21,7 @@ Result<bool> parse_flag(std::string_view text) {
 
 Result<std::string> parse_location(std::string_view text) {
   if (text.size() >= PATH_MAX) return refuse("the path is too long");
-  if (!text.starts_with('/') && !text.contains("://")) return refuse("the path is not absolute");
+  if (!text.starts_with('/') && is_path(text)) return refuse("the path is not absolute");
   return std::string(text);
 }
 
@@ -36,6 +36,8 @@ Status set_field(JobRequest& request, std::string_view name, std::string_view va
     request.background = RCFS_TRY(parse_flag(value));
   } else if (name == "spare") {
     request.spare = RCFS_TRY(parse_flag(value));
+  } else if (name == "force") {
+    request.force = RCFS_TRY(parse_flag(value));
   } else if (name == "limit") {
     request.rate_limit = RCFS_TRY(parse_number(value));
   } else if (name == "backend") {
@@ -100,6 +102,8 @@ Status validate(const JobRequest& request) {
   }
   if (kind != recode && (code.kind || code.n || code.k || code.d || code.point))
     return refuse("only a recode takes a code");
+  if (request.force && (request.backends.empty() || kind == remove))
+    return refuse("--force is for a new backend, and none is named");
   if (request.dry_run && kind == scrub) return refuse("a scrub has no dry run");
   if (request.dry_run && request.background) return refuse("give --dry-run or --background, not both");
   return {};
@@ -115,6 +119,7 @@ Message encode(const JobRequest& request) {
   put("dry_run", int{request.dry_run});
   put("background", int{request.background});
   put("spare", int{request.spare});
+  put("force", int{request.force});
   put("limit", request.rate_limit);
   for (const std::string& backend : request.backends) put("backend", backend);
   for (const std::string& place : request.look_in) put("look_in", place);

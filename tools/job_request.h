@@ -23,6 +23,7 @@ struct JobRequest {
   std::uint64_t rate_limit = 0;
   // What `repair` rebuilds onto, `add` adds or `remove` removes. The last also takes ids, in decimal.
   std::vector<std::string> backends;
+  bool force = false;  // erases those of them that are block devices
   // These two are for `repair`, as in RepairOptions.
   bool spare = false;
   std::vector<std::string> look_in;

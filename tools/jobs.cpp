@@ -83,7 +83,7 @@ Result<std::vector<std::string>> as_the_pool_names_them(Pool& pool, std::vector<
 }
 
 Result<JobReport> ask_pool(Pool& pool, const JobRequest& request, ProgressHandler progress) {
-  const JobOptions options{request.dry_run, request.rate_limit, std::move(progress)};
+  const JobOptions options{request.dry_run, request.rate_limit, std::move(progress), request.force};
   switch (request.kind) {
     case JobKind::repair:
       return pool.repair({options, request.backends, request.spare, request.look_in});

@@ -77,7 +77,7 @@ Result<std::vector<std::string>> with_named_backends(std::vector<std::string> po
   for (const MemberStatus& member : status.members) {
     const auto is_there = [&](const std::string& path) {
       std::error_code absent;
-      return std::filesystem::equivalent(path, member.path, absent);
+      return path == member.path || std::filesystem::equivalent(path, member.path, absent);
     };
     if (member.state == MemberState::missing && std::ranges::any_of(request.backends, is_there) &&
         std::ranges::none_of(pool, is_there)) {
@@ -128,7 +128,7 @@ Result<ExitCode> deliver(const Printout& printout) {
 }  // namespace
 
 Result<ExitCode> run(const CreateCommand& command) {
-  RCFS_TRY(Pool::create(command.backends, {.code = command.code}));
+  RCFS_TRY(Pool::create(command.backends, {.code = command.code, .force = command.force}));
   Volume volume = RCFS_TRY(open_as(command.backends, Mode::write));
   const PoolStatus status = RCFS_TRY(volume.close_after(plant_tree(volume)));
   log_warnings(status.warnings);

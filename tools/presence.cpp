@@ -101,7 +101,7 @@ Result<std::optional<Holder>> find_holder(const std::vector<std::string>& backen
 }
 
 Result<std::string> absolute_location(const std::string& location) {
-  if (location.contains("://")) return location;
+  if (!is_path(location)) return location;
   std::error_code error;
   const std::filesystem::path path = std::filesystem::absolute(location, error);
   if (error)

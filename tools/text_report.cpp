@@ -85,9 +85,8 @@ std::string repair_cost_text(const codec::CodeSpec& code) {
   }
   return fmt::format(
       "  repair cost      {:.2f} bytes read and {:.2f} sent per byte rebuilt, on average (Reed-Solomon: {})\n"
-      "This code pays where the link is dear and each helper combines its symbols before sending them, as "
-      "one "
-      "on another machine could. With directories, all that is read reaches this machine.\n",
+      "This code pays where the link is dear and each helper combines its symbols before sending them, as an "
+      "ssh:// backend does. From the other kinds, all that is read reaches this machine.\n",
       read, sent, code.k);
 }
 

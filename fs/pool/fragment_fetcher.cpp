@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "rcfs/base/log.h"
+
 namespace rcfs {
 namespace {
 
@@ -18,6 +20,7 @@ struct FragmentFetcher::Request {
   // For each piece: the range that it is part of, and where it starts in that range.
   std::vector<std::pair<std::size_t, std::uint64_t>> places;
   Pending<Outcomes> pending;
+  std::uint64_t bytes = 0;  // of the pieces
 };
 
 FragmentFetcher::FragmentFetcher(StripeStore& store, const StripeRecord& record, Manner manner)
@@ -30,6 +33,56 @@ FragmentFetcher::FragmentFetcher(StripeStore& store, const StripeRecord& record,
     usable_[node] = reach >= wanted;
     passed_over_[node] = reach < wanted && reach != Reach::none;
   }
+}
+
+codec::NodeSet FragmentFetcher::within(Distance distance) const {
+  codec::NodeSet nodes;
+  for (unsigned node = 0; node < links_.size(); ++node)
+    nodes[node] = links_[node].backend != nullptr && links_[node].backend->distance() <= distance;
+  return nodes;
+}
+
+void FragmentFetcher::pass_over(codec::NodeSet nodes) {
+  if (nodes.none() || record_.coding.spare(usable_ & ~nodes) < 0) return;
+  passed_over_ |= usable_ & nodes;
+  usable_ &= ~nodes;
+}
+
+void FragmentFetcher::prefer_quick_members(std::uint64_t bytes) {
+  if (store_.pace().any_is_slow()) {
+    std::vector<Pace::Holder> holders(links_.size(), {kNoMember});
+    for (unsigned node = 0; node < links_.size(); ++node) {
+      if (usable_[node]) holders[node] = {links_[node].id, backend(node).distance()};
+    }
+    pass_over(store_.pace().laggards(holders, record_.coding.code.k, bytes, Pace::Clock::now()));
+  }
+  pass_over(usable_ & ~within(Distance::local));
+  // Decoding from other hosts would cost more traffic than it saves, unless each has a whole copy.
+  if (record_.coding.code.k == 1) pass_over(usable_ & ~within(Distance::host));
+}
+
+void FragmentFetcher::give_up_on(unsigned node, const Error& error) {
+  note_error(node, error);
+  usable_.reset(node);
+}
+
+void FragmentFetcher::distrust_sums(unsigned node) {
+  bool is_news = false;
+  store_.members().update(links_[node].id, [&](Member& member) {
+    ++member.entry.errors;
+    is_news = !std::exchange(member.miscomputes, true);
+  });
+  if (!is_news) return;
+  log_event(
+      Severity::error,
+      fmt::format("{} combined its symbols wrongly, and now sends them as stored; test that machine's memory",
+                  store_.members().location(links_[node].id)));
+}
+
+codec::NodeSet FragmentFetcher::distrusted() const {
+  codec::NodeSet nodes;
+  for (unsigned node = 0; node < links_.size(); ++node) nodes[node] = links_[node].miscomputes;
+  return nodes;
 }
 
 bool FragmentFetcher::try_harder() {
@@ -77,6 +130,7 @@ std::vector<Piece> FragmentFetcher::fetch(std::span<Piece* const> pieces) {
     RCFS_CHECK(usable_[piece->symbol.node]);
     requests[piece->symbol.node].pieces.push_back(piece);
   }
+  const Pace::Clock::time_point started = Pace::Clock::now();
   for (auto& [node, request] : requests) {
     request.node = node;
     start(request);
@@ -85,7 +139,15 @@ std::vector<Piece> FragmentFetcher::fetch(std::span<Piece* const> pieces) {
   const Deadline deadline =
       std::chrono::steady_clock::now() + store_.members().io_timeout() / (prompt ? kPromptShare : 1);
   std::vector<Piece> bad;
-  for (auto& [node, request] : requests) finish(request, deadline, bad);
+  Pace::Clock::time_point waited_until = started;
+  for (auto& [node, request] : requests) {
+    finish(request, deadline, bad);
+    const Pace::Clock::time_point now = Pace::Clock::now();
+    // An answer that was there already may have come at any time, and says nothing of its member.
+    if (manner_ == Manner::prompt && now - waited_until >= waited_until - started)
+      store_.pace().note(links_[node].id, request.bytes, now - started, now);
+    waited_until = now;
+  }
   return bad;
 }
 
@@ -104,6 +166,7 @@ void FragmentFetcher::start(Request& request) {
     const ObjectOffset at(head_size + body_offset(*piece));
     const bool follows = !ranges.empty() && ranges.back().offset + ranges.back().into.size() == at;
     if (!follows || !ranges.back().into.absorb(piece->bytes)) ranges.push_back({at, piece->bytes});
+    request.bytes += piece->bytes.size();
     request.places.emplace_back(ranges.size() - 1, at - ranges.back().offset);
   }
   request.pending = links_[request.node].backend->read(record_.object(request.node), std::move(ranges));

@@ -3,20 +3,10 @@
 
 #include <map>
 
+#include "rcfs/fs/pool/piece.h"
 #include "rcfs/fs/pool/stripe_store.h"
 
 namespace rcfs {
-
-// A block-aligned window of one symbol.
-struct Piece {
-  codec::Symbol symbol{};
-  std::uint64_t offset = 0;
-  Buffer bytes;
-
-  [[nodiscard]] Piece part(std::uint64_t from, std::uint64_t size) const {
-    return {symbol, offset + from, bytes.slice(from, size)};
-  }
-};
 
 // Serves one operation on one thread, and remembers which fragments let it down.
 class FragmentFetcher {
@@ -32,7 +22,14 @@ class FragmentFetcher {
   // The nodes that are worth asking now.
   [[nodiscard]] codec::NodeSet usable() const { return usable_; }
 
-  // Adds the nodes that were passed over: on slow, failed or retired members, or with a damaged head.
+  // Those whose members can be reached, and are no farther away than this.
+  [[nodiscard]] codec::NodeSet within(Distance distance) const;
+
+  // For a read of this size that someone waits for: passes over the members that lag, and over the far ones
+  // if the near can do without them.
+  void prefer_quick_members(std::uint64_t bytes);
+
+  // Adds the nodes that were passed over: on far, slow, failed or retired members, or with a damaged head.
   // False if there are none.
   bool try_harder();
   // Adds those of `nodes` that were passed over.
@@ -41,6 +38,16 @@ class FragmentFetcher {
   // Fills pieces of usable nodes, all at once, and returns the parts of them that do not hold verified bytes.
   // A piece that a late read could still land in is given new memory.
   std::vector<Piece> fetch(std::span<Piece* const> pieces);
+
+  // For asking a usable node for something other than its stored bytes, and noting how that went.
+  [[nodiscard]] const StripeRecord& record() const { return record_; }
+  [[nodiscard]] Backend& backend(unsigned node) const { return *links_[node].backend; }
+  [[nodiscard]] Deadline deadline() const { return store_.members().deadline(); }
+  void count_read(unsigned node, std::uint64_t bytes) { bytes_read_[links_[node].id] += bytes; }
+  void give_up_on(unsigned node, const Error& error);
+  // Its member is not asked to combine again while the pool is open.
+  void distrust_sums(unsigned node);
+  [[nodiscard]] codec::NodeSet distrusted() const;
 
   // Nodes that gave errors or wrong bytes.
   [[nodiscard]] codec::NodeSet damaged() const { return damaged_; }
@@ -51,6 +58,7 @@ class FragmentFetcher {
   using Outcomes = std::vector<Result<std::size_t>>;
 
   [[nodiscard]] std::uint64_t body_offset(const Piece& piece) const;
+  void pass_over(codec::NodeSet nodes);
   void start(Request& request);
   void finish(Request& request, Deadline deadline, std::vector<Piece>& bad);
   void verify(const Request& request, const Outcomes& outcomes, std::vector<Piece>& bad);

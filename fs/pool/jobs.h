@@ -55,7 +55,7 @@ struct JobReport {
   std::uint64_t bytes_recoded = 0;
 
   std::uint64_t bytes_read = 0;   // counted at the I/O, checksums and all
-  std::uint64_t bytes_sent = 0;   // what is left of that once each helper has combined its symbols
+  std::uint64_t bytes_sent = 0;   // what is left of that once helpers that can have combined their symbols
   std::uint64_t bound_bytes = 0;  // the paper's gamma, for each fragment rebuilt
   std::uint64_t rs_bytes = 0;     // what Reed-Solomon with the same n and k reads to rebuild the same data
   std::vector<Helper> helpers;

@@ -18,7 +18,7 @@ Members::Link link_to(const Member& member) {
   } else if (member.suspect) {
     reach = Reach::suspect;
   }
-  return {member.entry.id, member.backend, reach, member.online()};
+  return {member.entry.id, member.backend, reach, member.online(), member.miscomputes};
 }
 
 MemberId id_of(const Member& member) { return member.entry.id; }
@@ -102,7 +102,7 @@ std::vector<Members::Room> Members::rooms() const {
   for (const Member& member : members_) {
     if (!member.online() || member.entry.leaving) continue;
     rooms.push_back({member.entry.id, disk_of(member.place), member.available, member.journal_bytes,
-                     member.entry.rebuilding, member.entry.behind});
+                     member.entry.rebuilding, member.entry.behind, member.backend->distance()});
   }
   return rooms;
 }

@@ -20,6 +20,7 @@ struct Member {
   bool failed = false;               // is not written again through this backend
   bool hung = false;                 // is not read either
   bool suspect = false;              // a read was slow or failed, and it has not been examined since
+  bool miscomputes = false;          // was asked to combine symbols, and got it wrong
 
   // The place where it was last seen has not been given to the pool, so it may well be there.
   bool left_out = false;
@@ -67,6 +68,7 @@ class Members {
     std::shared_ptr<Backend> backend;
     Reach reach = Reach::none;
     bool online = false;
+    bool miscomputes = false;
   };
 
   struct Room {
@@ -76,6 +78,7 @@ class Members {
     std::uint64_t journal_bytes = 0;
     bool rebuilding = false;
     bool behind = false;
+    Distance distance = Distance::local;
 
     // The journal's bytes come back at the next checkpoint.
     [[nodiscard]] std::uint64_t for_stripes() const { return available + journal_bytes; }

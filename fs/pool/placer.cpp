@@ -23,9 +23,10 @@ void choose_by(std::vector<Room>& left, std::vector<Room>& chosen, std::size_t c
   }
 }
 
-auto roomiest_apart(std::uint64_t bytes) {
+auto nearest_apart(std::uint64_t bytes) {
   return [bytes](const Room& room, std::ptrdiff_t neighbours) {
-    return std::tuple(room.available < bytes, room.available < bytes ? 0 : neighbours, ~room.available);
+    const bool full = room.available < bytes;
+    return std::tuple(full, full ? 0 : neighbours, full ? Distance::local : room.distance, ~room.available);
   };
 }
 
@@ -106,7 +107,7 @@ Booking Placer::place_journal(std::size_t count, std::uint64_t bytes) {
   const std::scoped_lock lock(mutex_);
   Rooms rooms = unbooked_rooms();
   Rooms chosen;
-  choose_by(rooms, chosen, count, roomiest_apart(bytes));
+  choose_by(rooms, chosen, count, nearest_apart(bytes));
   return book(chosen, 0);
 }
 
@@ -114,11 +115,12 @@ Booking Placer::place_catalog(std::size_t count, std::uint64_t bytes) {
   const std::scoped_lock lock(mutex_);
   Rooms rooms = unbooked_rooms();
   Rooms chosen;
-  if (!rooms.empty() && rooms.front().for_stripes() >= bytes + reserve_) {
-    chosen.push_back(rooms.front());
-    rooms.erase(rooms.begin());
+  const auto first = std::ranges::min_element(rooms, {}, &Room::distance);
+  if (first != rooms.end() && first->for_stripes() >= bytes + reserve_) {
+    chosen.push_back(*first);
+    rooms.erase(first);
   }
-  choose_by(rooms, chosen, count, roomiest_apart(bytes));
+  choose_by(rooms, chosen, count, nearest_apart(bytes));
   return book(chosen, bytes);
 }
 

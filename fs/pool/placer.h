@@ -43,11 +43,11 @@ class Placer {
   // For a data stripe, in the table's order. Members fill in proportion to their room.
   Booking place_data(std::size_t count, std::uint64_t bytes, std::uint64_t seed);
 
-  // The roomiest, for a journal.
+  // For a journal: the nearest, and of those the roomiest.
   Booking place_journal(std::size_t count, std::uint64_t bytes);
 
-  // The same, after the first member of the table. Its copy is the one that is read, so that browsing wakes
-  // only one disk.
+  // The same, after the first of the nearest members. Its copy is the one that is read, so that browsing
+  // wakes only one disk.
   Booking place_catalog(std::size_t count, std::uint64_t bytes);
 
   // Further members for a stripe that lies on `holders`, with `keep` left free on each. One that is being

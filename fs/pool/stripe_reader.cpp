@@ -9,36 +9,6 @@
 namespace rcfs {
 namespace {
 
-std::vector<Piece*> pointers_to(std::vector<Piece>& pieces) {
-  std::vector<Piece*> pointers;
-  pointers.reserve(pieces.size());
-  for (Piece& piece : pieces) pointers.push_back(&piece);
-  return pointers;
-}
-
-// One allocation, so that neighbouring symbols are read as one range.
-std::vector<Piece> windows_of(std::span<const codec::Symbol> symbols, std::uint64_t offset,
-                              std::uint64_t size) {
-  const Buffer memory = Buffer::allocate(symbols.size() * size);
-  std::vector<Piece> pieces;
-  pieces.reserve(symbols.size());
-  for (const codec::Symbol symbol : symbols)
-    pieces.push_back({symbol, offset, memory.slice(pieces.size() * size, size)});
-  return pieces;
-}
-
-codec::NodeSet nodes_of(std::span<const Piece> pieces) {
-  codec::NodeSet nodes;
-  for (const Piece& piece : pieces) nodes.set(piece.symbol.node);
-  return nodes;
-}
-
-std::uint64_t total_of(const std::map<MemberId, std::uint64_t>& bytes_by_member) {
-  std::uint64_t total = 0;
-  for (const auto& [member, bytes] : bytes_by_member) total += bytes;
-  return total;
-}
-
 std::vector<Buffer> body_of(std::span<const Piece> pieces) {
   std::vector<Buffer> body;
   for (const Piece& piece : pieces) append_merged(body, piece.bytes);
@@ -129,18 +99,39 @@ void StripeReader::recover(std::span<const Piece> pieces, std::vector<Piece>& lo
   }
 }
 
+// Does without each far node in turn, farthest first, where that costs no more reading. Null if there is
+// none.
+std::shared_ptr<const codec::Plan> StripeReader::nearest_plan(std::span<const codec::Symbol> wanted,
+                                                              codec::NodeSet available) const {
+  std::shared_ptr<const codec::Plan> best = code_->plan(wanted, available).value_or(nullptr);
+  for (const Distance nearer : {Distance::host, Distance::local}) {
+    const codec::NodeSet near = available & fetcher_.within(nearer);
+    if (best == nullptr || near.none() || near == available) continue;
+    for (unsigned node = code_->spec().n; node-- > 0;) {
+      if (!available[node] || near[node]) continue;
+      const auto plan = code_->plan(wanted, codec::NodeSet(available).reset(node)).value_or(nullptr);
+      if (plan == nullptr || plan->inputs().size() > best->inputs().size() ||
+          plan->symbols_sent() > best->symbols_sent())
+        continue;
+      available.reset(node);
+      best = plan;
+    }
+  }
+  return best;
+}
+
 bool StripeReader::decode(std::span<const Piece> pieces) {
   std::vector<codec::Symbol> wanted;
   wanted.reserve(pieces.size());
   for (const Piece& piece : pieces) wanted.push_back(piece.symbol);
   codec::NodeSet avoided = nodes_of(pieces);
   while (true) {
-    const auto plan = code_->plan(wanted, fetcher_.usable() & ~avoided);
-    if (!plan) {
+    const auto plan = nearest_plan(wanted, fetcher_.usable() & ~avoided);
+    if (plan == nullptr) {
       if (fetcher_.try_harder()) continue;
       return false;
     }
-    const codec::NodeSet bad = compute(**plan, pieces);
+    const codec::NodeSet bad = compute(*plan, pieces);
     if (bad.none()) return true;
     // A node that stopped being usable may come back by `try_harder`.
     avoided |= bad & fetcher_.usable();
@@ -150,20 +141,16 @@ bool StripeReader::decode(std::span<const Piece> pieces) {
 // Fills the pieces, which are the plan's outputs, unless it yields helpers that gave no verified bytes.
 codec::NodeSet StripeReader::compute(const codec::Plan& plan, std::span<const Piece> pieces) {
   const std::uint64_t size = pieces.front().bytes.size();
+  const auto finish = [&](const codec::Plan& rest, std::span<const Piece> sources, codec::NodeSet bad) {
+    if (bad.none()) codec::execute(rest, addresses_of(sources), addresses_of(pieces), size);
+    return bad;
+  };
+  if (doubt_ && plan.symbols_sent() < plan.inputs().size()) {
+    const Combiner::Inputs inputs = combiner_.gather(fetcher_, plan, pieces.front().offset, size, *doubt_);
+    return finish(inputs.plan, inputs.pieces, inputs.bad);
+  }
   std::vector<Piece> sources = windows_of(plan.inputs(), pieces.front().offset, size);
-  const std::uint64_t read_before = total_of(bytes_read());
-  if (const codec::NodeSet bad = nodes_of(fetcher_.fetch(pointers_to(sources))); bad.any()) return bad;
-  std::vector<const std::byte*> inputs;
-  inputs.reserve(sources.size());
-  for (const Piece& source : sources) inputs.push_back(source.bytes.data());
-  std::vector<std::byte*> outputs;
-  outputs.reserve(pieces.size());
-  for (const Piece& piece : pieces) outputs.push_back(piece.bytes.data());
-  codec::execute(plan, inputs, outputs, size);
-  // A helper that combines must verify first, so its checksums stay with it too.
-  if (plan.symbols_sent() < sources.size())
-    bytes_combined_away_ += total_of(bytes_read()) - read_before - plan.symbols_sent() * size;
-  return {};
+  return finish(plan, sources, nodes_of(fetcher_.fetch(pointers_to(sources))));
 }
 
 bool StripeReader::read_as_stored(const Piece& piece) {
@@ -189,6 +176,7 @@ Result<std::vector<Buffer>> StripeReader::read_payload(PayloadOffset offset, std
   const std::uint64_t begin = round_down(offset.value, kBlockSize);
   const std::uint64_t end = round_up(offset.value + length, kBlockSize);
   std::vector<Piece> pieces = payload_pieces(begin, end);
+  fetcher_.prefer_quick_members(end - begin);
   if (!fill(pieces).empty()) return loss();
   std::vector<Buffer> parts;
   for (const Piece& piece : pieces) append_merged(parts, piece.bytes);
@@ -204,9 +192,19 @@ void StripeReader::verify_all() {
 
 Result<std::vector<FragmentImage>> StripeReader::rebuild(codec::NodeSet nodes) {
   fetcher_.insist_on(nodes);
+  Result<std::vector<FragmentImage>> images = rebuild_doubting(nodes, Combiner::Doubt::none);
+  if (images || images.error().code != std::errc::bad_message || !combiner_.has_trusted()) return images;
+  return rebuild_doubting(nodes, Combiner::Doubt::all);
+}
+
+Result<std::vector<FragmentImage>> StripeReader::rebuild_doubting(codec::NodeSet nodes,
+                                                                  Combiner::Doubt doubt) {
   std::vector<Piece> pieces = fragment_pieces(nodes);
+  doubt_ = doubt;
+  const bool filled = fill(pieces).empty();
+  doubt_.reset();
   std::vector<FragmentImage> images;
-  if (fill(pieces).empty()) {
+  if (filled) {
     for (std::span<const Piece> left = pieces; !left.empty();) {
       const unsigned node = left.front().symbol.node;
       const std::size_t count = code_->shape().symbols_of(node);
@@ -237,7 +235,10 @@ std::optional<StripeReader::Successor> StripeReader::redraw(unsigned node) {
   const auto draw = code_->redraw(node, fetcher_.usable() & ~fetcher_.damaged());
   if (draw == nullptr) return std::nullopt;
   const std::vector<Piece> pieces = fragment_pieces(codec::NodeSet().set(node));
-  if (compute(draw->plan, pieces).any()) return std::nullopt;
+  doubt_ = Combiner::Doubt::sample;
+  const codec::NodeSet bad = compute(draw->plan, pieces);
+  doubt_.reset();
+  if (bad.any()) return std::nullopt;
   FragmentImage image = make_fragment(pool_, record_, node, draw->coefficients, body_of(pieces));
   const std::uint64_t head_hash = hash_bytes(image.head.bytes());
   return Successor{{kNoMember, head_hash, draw->coefficients}, std::move(image)};

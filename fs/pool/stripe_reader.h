@@ -2,7 +2,7 @@
 #pragma once
 
 #include "rcfs/codec/code.h"
-#include "rcfs/fs/pool/fragment_fetcher.h"
+#include "rcfs/fs/pool/combiner.h"
 
 namespace rcfs {
 
@@ -40,7 +40,7 @@ class StripeReader {
   [[nodiscard]] codec::NodeSet damaged() const { return fetcher_.damaged(); }
   [[nodiscard]] const std::map<MemberId, std::uint64_t>& bytes_read() const { return fetcher_.bytes_read(); }
   // The part of that which need not leave the helpers, since each combined its own symbols into fewer.
-  [[nodiscard]] std::uint64_t bytes_combined_away() const { return bytes_combined_away_; }
+  [[nodiscard]] std::uint64_t bytes_combined_away() const { return combiner_.bytes_saved(); }
 
  private:
   StripeReader(StripeStore& store, const StripeRecord& record, std::shared_ptr<const codec::Code> code,
@@ -50,9 +50,12 @@ class StripeReader {
   [[nodiscard]] std::vector<Piece> fragment_pieces(codec::NodeSet nodes) const;
   std::vector<Piece> fill(std::vector<Piece>& pieces);
   void recover(std::span<const Piece> pieces, std::vector<Piece>& lost);
+  [[nodiscard]] std::shared_ptr<const codec::Plan> nearest_plan(std::span<const codec::Symbol> wanted,
+                                                                codec::NodeSet available) const;
   bool decode(std::span<const Piece> pieces);
   codec::NodeSet compute(const codec::Plan& plan, std::span<const Piece> pieces);
   bool read_as_stored(const Piece& piece);
+  Result<std::vector<FragmentImage>> rebuild_doubting(codec::NodeSet nodes, Combiner::Doubt doubt);
   Result<std::vector<FragmentImage>> encode_anew(codec::NodeSet nodes);
   [[nodiscard]] std::unexpected<Error> loss() const;
 
@@ -61,7 +64,9 @@ class StripeReader {
   std::shared_ptr<const codec::Code> code_;
   FragmentFetcher fetcher_;
   std::vector<Location> lost_runs_;
-  std::uint64_t bytes_combined_away_ = 0;
+  Combiner combiner_;
+  // Set while helpers may combine. Never for a payload, which nothing could verify afterwards.
+  std::optional<Combiner::Doubt> doubt_;
 };
 
 }  // namespace rcfs

@@ -14,6 +14,20 @@ namespace {
 // Damage beyond this many stripes at once waits for the next read of it, or for a scrub.
 constexpr std::size_t kMostDamagedNoted = 4096;
 
+// The last nodes hold parity, so they go to the farthest members, and are those left out when members are
+// away. Among equals the roles rotate, to spread the reads.
+void assign_roles(std::span<MemberId> targets, StripeId id, const Members& members) {
+  std::map<Distance, std::vector<MemberId>> by_distance;
+  for (const MemberId target : targets) {
+    const Members::Link link = members.link(target);
+    by_distance[link.backend != nullptr ? link.backend->distance() : Distance::local].push_back(target);
+  }
+  for (auto next = targets.begin(); const auto& [distance, equals] : by_distance) {
+    const auto first = equals.begin() + static_cast<std::ptrdiff_t>(id.value % equals.size());
+    next = std::rotate_copy(equals.begin(), first, equals.end(), next);
+  }
+}
+
 }  // namespace
 
 std::vector<StoredObject> objects_of(const StripeRecord& record) {
@@ -54,14 +68,10 @@ Result<StripeRecord> StripeStore::write(StripeId id, const Coding& coding, const
   for (const FragmentImage& image : images)
     record.fragments.push_back({kNoMember, hash_bytes(image.head.bytes())});
 
-  // Roles rotate, to spread reads and parity. Members that are away cost the last nodes, which hold parity.
   // A whole copy stays where it was booked.
   std::vector<MemberId> targets = booking.members();
-  const std::size_t fixed = codec::shape_of(coding.code).whole_copies;
-  if (targets.size() > fixed) {
-    const auto rotating = std::span(targets).subspan(fixed);
-    std::ranges::rotate(rotating, rotating.begin() + static_cast<std::ptrdiff_t>(id.value % rotating.size()));
-  }
+  const std::size_t fixed = std::min<std::size_t>(codec::shape_of(coding.code).whole_copies, targets.size());
+  assign_roles(std::span(targets).subspan(fixed), id, members_);
   std::vector<FragmentWrite> writes;
   writes.reserve(targets.size());
   for (unsigned node = 0; node < targets.size(); ++node) {

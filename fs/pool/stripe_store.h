@@ -8,6 +8,7 @@
 #include "rcfs/codec/plan.h"
 #include "rcfs/fs/pool/fragment.h"
 #include "rcfs/fs/pool/lru_cache.h"
+#include "rcfs/fs/pool/pace.h"
 #include "rcfs/fs/pool/placer.h"
 #include "rcfs/fs/pool/traffic.h"
 
@@ -38,6 +39,7 @@ class StripeStore {
   [[nodiscard]] Members& members() const { return members_; }
   [[nodiscard]] Placer& placer() { return placer_; }
   [[nodiscard]] Traffic& traffic() { return traffic_; }
+  [[nodiscard]] Pace& pace() { return pace_; }
 
   // Must precede any write.
   void start_epoch(EpochNumber epoch);
@@ -83,6 +85,7 @@ class StripeStore {
   Members& members_;
   Placer placer_;
   Traffic traffic_;
+  Pace pace_;
   std::atomic<std::uint64_t> first_version_ = 0;
   std::atomic<std::uint64_t> last_version_ = 0;
 

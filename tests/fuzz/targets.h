@@ -19,6 +19,7 @@ extern const Target root_target;
 extern const Target frame_target;
 extern const Target fragment_target;
 extern const Target records_target;
+extern const Target recipe_target;
 extern const Target label_target;
 extern const Target protocol_target;
 

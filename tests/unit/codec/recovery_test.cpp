@@ -1,8 +1,11 @@
 // Every pattern for small n, and seeded samples for large n.
 #include <algorithm>
+#include <map>
 
 #include "encoded_stripe.h"
 #include "rcfs/codec/bounds.h"
+#include "rcfs/codec/executor.h"
+#include "rcfs/codec/split_plan.h"
 #include "rcfs/tests/support/results.h"
 
 namespace rcfs::codec {
@@ -189,6 +192,52 @@ TEST(Recovery, MbrCopiesASymbolFromItsOnlySurvivor) {
     ++recoverable;
   }
   EXPECT_EQ(recoverable, 1);
+}
+
+// Runs the shares as the helpers would, and the rest on what they send. Yields how many symbols that is.
+std::size_t rebuild_from_sums(const EncodedStripe& stripe, const Plan& plan, NodeSet able) {
+  const SplitPlan parts = split(plan, able);
+  std::map<Symbol, Buffer> sent;
+  for (const Share& share : parts.shares) {
+    EXPECT_TRUE(able[share.node]);
+    for (std::size_t row = 0; row < share.rows(); ++row) {
+      const Buffer sum = sent[symbol_at(share.node, row)] = Buffer::zeroed(kBlockSize);
+      for (std::size_t column = 0; column < share.indexes.size(); ++column) {
+        const Bytes symbol = stripe.at(symbol_at(share.node, share.indexes[column]));
+        const Element weight = share.weights[row * share.indexes.size() + column];
+        for (std::size_t at = 0; at < 64; ++at)
+          sum.data()[at] ^= std::byte{reference_multiply(weight, std::to_integer<Element>(symbol[at]))};
+      }
+    }
+  }
+  std::vector<const std::byte*> inputs;
+  for (const Symbol symbol : parts.rest.inputs())
+    inputs.push_back(sent.contains(symbol) ? sent[symbol].data() : stripe.at(symbol).data());
+  const Buffer rebuilt = Buffer::allocate(plan.outputs().size() * kBlockSize);
+  std::vector<std::byte*> outputs;
+  while (outputs.size() < plan.outputs().size())
+    outputs.push_back(rebuilt.data() + outputs.size() * kBlockSize);
+  execute(parts.rest, inputs, outputs, kBlockSize);
+  for (std::size_t i = 0; i < outputs.size(); ++i)
+    EXPECT_TRUE(std::ranges::equal(std::span(outputs[i], 64), stripe.at(plan.outputs()[i]).first(64)));
+  return inputs.size();
+}
+
+TEST(SplitPlan, GivesTheSameBytesFromWhatThePlanSaysIsSent) {
+  std::mt19937 random(1);
+  for (const CodeKind kind : {CodeKind::mbr, CodeKind::hybrid, CodeKind::functional, CodeKind::msr}) {
+    for (const CodeSpec& spec : all_specs(kind, 6)) {
+      SCOPED_TRACE(describe(spec));
+      EncodedStripe stripe(spec);
+      for (unsigned lost = 0; lost < spec.n; ++lost) {
+        const auto plan = stripe.rebuild(lost, random_subset(stripe.nodes().reset(lost), spec.d, random));
+        EXPECT_EQ(rebuild_from_sums(stripe, *plan, stripe.nodes()), plan->symbols_sent());
+        EXPECT_EQ(rebuild_from_sums(stripe, *plan, {}), plan->inputs().size());
+        EXPECT_LE(rebuild_from_sums(stripe, *plan, random_subset(stripe.nodes(), 3, random)),
+                  plan->inputs().size());
+      }
+    }
+  }
 }
 
 }  // namespace
