@@ -13,6 +13,10 @@ if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
 endif()
 add_compile_options(-Wall -Wextra -Wconversion $<$<BOOL:${RCFS_WERROR}>:-Werror>)
+if(CMAKE_UNITY_BUILD AND CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+  # g++ takes each .cpp file of a unit for a header, where a member's type must not be in an anonymous namespace.
+  add_compile_options(-Wno-subobject-linkage)
+endif()
 
 find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)

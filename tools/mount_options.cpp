@@ -47,7 +47,7 @@ constexpr auto kOptionsWithoutEffect =
                                      "nomand",     "symfollow",  "big_writes", "silent",
                                      "loud",       "acl",        "user_xattr", "default_permissions"});
 
-class Parser {
+class MountOptionParser {
  public:
   Status apply(std::string_view option) {
     const std::size_t equals = option.find('=');
@@ -125,7 +125,7 @@ class Parser {
 }  // namespace
 
 Result<MountOptions> parse_mount_options(const std::vector<std::string>& lists) {
-  Parser parser;
+  MountOptionParser parser;
   for (const std::string& list : lists) {
     for (const auto piece : std::views::split(list, ',')) {
       const std::string_view option(piece.begin(), piece.end());

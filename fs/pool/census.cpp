@@ -23,7 +23,7 @@ codec::NodeSet nodes_on(const StripeRecord& record, const std::set<MemberId>& me
 }
 
 // Of the first `most` of these fragments.
-std::uint64_t size_of(const Coding& coding, codec::NodeSet nodes, std::size_t most) {
+std::uint64_t bytes_of_fragments(const Coding& coding, codec::NodeSet nodes, std::size_t most) {
   const std::size_t count = std::min(nodes.count(), most);
   if (count == 0) return 0;
   const unsigned last = coding.code.n - 1;
@@ -107,10 +107,11 @@ void Tally::count(const StripeRecord& record, const Roster& roster, bool add) {
   const std::size_t takers = homeless.any() ? roster.takers(record) : 0;
   // A catalog stripe may have been given more copies than there are members now.
   const std::size_t wanted = std::min(record.fragments.size(), roster.staying.size() - roster.leaving.size());
-  if (record.fragments.size() - vacant.count() < wanted) adjust(vacant_bytes, size_of(coding, vacant, 1));
-  adjust(fillable_bytes, size_of(coding, vacant, takers));
+  if (record.fragments.size() - vacant.count() < wanted)
+    adjust(vacant_bytes, bytes_of_fragments(coding, vacant, 1));
+  adjust(fillable_bytes, bytes_of_fragments(coding, vacant, takers));
   if (record.holds_catalog()) return;
-  adjust(owed_bytes, size_of(coding, homeless, takers));
+  adjust(owed_bytes, bytes_of_fragments(coding, homeless, takers));
   enter(data_stripes_by_width, static_cast<int>(record.coding.code.n));
   if (record.coding.code != roster.wanted_coding(record).code) adjust(bytes_to_recode, record.length);
 }

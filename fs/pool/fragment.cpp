@@ -10,12 +10,16 @@
 namespace rcfs {
 namespace {
 
-constexpr std::string_view kMagic = "rcfsfrag";
+constexpr std::string_view kFragmentMagic = "rcfsfrag";
 
 // Lets a tool that has no catalog tell what a fragment belongs to.
 std::string label_of(PoolId pool, const StripeRecord& record, unsigned node) {
   WireWriter writer;
-  writer.raw(kMagic).number(kFormatVersion).word(pool.value).word(record.id.value).word(record.version.value);
+  writer.raw(kFragmentMagic)
+      .number(kFormatVersion)
+      .word(pool.value)
+      .word(record.id.value)
+      .word(record.version.value);
   record.coding.write_to(writer);
   std::string label = writer.number(record.length).number(node).take();
   RCFS_CHECK(label.size() <= kFragmentLabelSize);

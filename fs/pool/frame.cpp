@@ -9,7 +9,7 @@ namespace rcfs {
 namespace {
 
 // Magic, sequence, previous hash, body size, body hash, and the hash of those five.
-constexpr std::string_view kMagic = "rcfsfram";
+constexpr std::string_view kFrameMagic = "rcfsfram";
 constexpr std::size_t kHashedSize = 40;
 constexpr std::size_t kHeaderSize = kHashedSize + 8;
 
@@ -34,7 +34,7 @@ EncodedFrame encode_frame(const FrameLink& link, const Changes& changes, const P
   header.body_hash = hash_bytes(body);
 
   WireWriter fields;
-  fields.raw(kMagic)
+  fields.raw(kFrameMagic)
       .word(link.sequence)
       .word(link.previous_hash)
       .word(header.body_size)
@@ -47,7 +47,7 @@ EncodedFrame encode_frame(const FrameLink& link, const Changes& changes, const P
 
 std::optional<FrameHeader> decode_frame_header(Bytes bytes, std::uint64_t seed, std::uint64_t largest) {
   WireReader reader(as_text(bytes));
-  reader.require(reader.raw(kMagic.size()) == kMagic);
+  reader.require(reader.raw(kFrameMagic.size()) == kFrameMagic);
   const FrameHeader header{{seed, reader.word(), reader.word()}, reader.word(), reader.word(), reader.word()};
   if (!reader.ok() || header.own_hash != hash_bytes(bytes.first(kHashedSize), seed)) return std::nullopt;
   if (header.body_size > largest || header.frame_size() > largest) return std::nullopt;

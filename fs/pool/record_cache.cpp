@@ -6,7 +6,7 @@ namespace rcfs {
 namespace {
 
 // A node of the map, and what malloc adds to it.
-constexpr std::uint64_t kEntryOverhead = 176;
+constexpr std::uint64_t kSpanOverhead = 176;
 
 bool is_key_after(std::string_view limit, std::string_view key) {
   return limit.size() == key.size() + 1 && limit.back() == '\0' && limit.starts_with(key);
@@ -18,7 +18,7 @@ std::string key_after(std::string_view key) { return std::string(key) + '\0'; }
 
 std::uint64_t RecordCache::cost_of(const Entries::value_type& entry) {
   const auto& [limit, span] = entry;
-  return kEntryOverhead + limit.size() + span.first.size() + (span.value ? span.value->size() : 0);
+  return kSpanOverhead + limit.size() + span.first.size() + (span.value ? span.value->size() : 0);
 }
 
 RecordCache::Entries::iterator RecordCache::covering(std::string_view key) {

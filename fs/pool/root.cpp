@@ -10,7 +10,7 @@ namespace rcfs {
 namespace {
 
 // The envelope is the same in every format version: magic, version, body length, body, hash of all that.
-constexpr std::string_view kMagic = "rcfsroot";
+constexpr std::string_view kRootMagic = "rcfsroot";
 constexpr std::uint64_t kPrefixSize = 24;
 constexpr std::uint64_t kEnvelopeSize = kPrefixSize + 8;
 
@@ -130,7 +130,7 @@ Buffer encode_root_slot(const RootSlot& slot) {
   write_root(body, slot.root);
 
   WireWriter envelope;
-  envelope.raw(kMagic).word(kFormatVersion).word(body.size());
+  envelope.raw(kRootMagic).word(kFormatVersion).word(body.size());
   std::string bytes = envelope.raw(body.take()).take();
   bytes += WireWriter().word(hash_bytes(as_bytes(bytes))).take();
   bytes.resize(round_up(bytes.size(), kBlockSize));
@@ -140,7 +140,7 @@ Buffer encode_root_slot(const RootSlot& slot) {
 
 std::uint64_t root_slot_size(Bytes first_block) {
   WireReader reader(as_text(first_block));
-  reader.require(reader.raw(kMagic.size()) == kMagic);
+  reader.require(reader.raw(kRootMagic.size()) == kRootMagic);
   reader.word();
   const std::uint64_t body_size = reader.word();
   return body_size > kLargestRootSlot - kEnvelopeSize ? kBlockSize
@@ -149,7 +149,7 @@ std::uint64_t root_slot_size(Bytes first_block) {
 
 Result<RootSlot> decode_root_slot(Bytes bytes) {
   WireReader envelope(as_text(bytes));
-  envelope.require(envelope.raw(kMagic.size()) == kMagic);
+  envelope.require(envelope.raw(kRootMagic.size()) == kRootMagic);
   const std::uint64_t version = envelope.word();
   const std::string_view body = envelope.raw(envelope.word());
   const std::uint64_t hash = envelope.word();

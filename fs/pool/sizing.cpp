@@ -13,7 +13,7 @@ constexpr std::uint64_t kSmallestBody = 1 * kMiB;
 constexpr std::uint64_t kLargestNewBody = 16 * kMiB;
 constexpr std::uint64_t kFragmentsInSmallestMember = 256;
 // Three stripes are in memory at once: one filling and two being written.
-constexpr std::uint64_t kLargestStripe = 64 * kMiB;
+constexpr std::uint64_t kLargestNewStripe = 64 * kMiB;
 // Once it has been repaired, a `functional` stripe is read ahead whole, and two must fit the default cache.
 constexpr std::uint64_t kLargestDecodedWhole = 16 * kMiB;
 
@@ -25,7 +25,7 @@ Coding choose_full_coding(const codec::CodeSpec& code, std::uint64_t smallest_me
   if (wanted_body == 0) {
     const std::uint64_t alpha = shape.symbols_per_fragment;
     std::uint64_t most = std::min(smallest_member / kFragmentsInSmallestMember,
-                                  kLargestStripe * alpha / shape.symbols_before(code.n));
+                                  kLargestNewStripe * alpha / shape.symbols_before(code.n));
     if (code.kind == codec::CodeKind::functional)
       most = std::min(most, kLargestDecodedWhole * alpha / shape.data_symbols);
     wanted_body = std::max(std::bit_floor(most), kSmallestBody);

@@ -10,7 +10,9 @@ namespace {
 // With two in flight the disks stay busy while one is encoded, but very wide stripes would take too much
 // memory.
 constexpr std::size_t kMostInFlight = 2;
-std::size_t most_in_flight(const Coding& full) { return full.coded_size() <= 64 * kMiB ? kMostInFlight : 1; }
+std::size_t most_sealed_at_once(const Coding& full) {
+  return full.coded_size() <= 64 * kMiB ? kMostInFlight : 1;
+}
 
 }  // namespace
 
@@ -21,7 +23,7 @@ StripeFiller::StripeFiller(std::mutex& pool_mutex, StripeStore& store, Ledger& l
       ledger_(ledger),
       full_(full),
       capacity_(full.capacity()),
-      most_sealed_(most_in_flight(full)),
+      most_sealed_(most_sealed_at_once(full)),
       writers_("rcfs-seal", threads ? kMostInFlight : 0) {}
 
 Status StripeFiller::replay(const PayloadRun& run) {
@@ -42,7 +44,7 @@ void StripeFiller::recode(const Coding& full) {
   RCFS_CHECK(sealed_.empty() && full.capacity() >= capacity_);
   full_ = full;
   capacity_ = full.capacity();
-  most_sealed_ = most_in_flight(full);
+  most_sealed_ = most_sealed_at_once(full);
   if (open_memory_.empty()) return;
   const Buffer larger = Buffer::allocate(capacity_);
   copy_bytes(open_memory_.bytes().first(open_length_), larger.data());

@@ -61,7 +61,7 @@ Damage damage(WireReader& edits, const Disks& disks, StripeRecord& record) {
   return done;
 }
 
-bool run(std::string_view input) {
+bool run_fragment(std::string_view input) {
   static const std::string plain = test::random_bytes(1, 32 * kBlockSize);
   WireReader reader(input);
   const Coding coding{kCodes.at(reader.byte() % kCodes.size()), 2 * kBlockSize};
@@ -94,7 +94,7 @@ bool run(std::string_view input) {
   return true;
 }
 
-std::vector<std::string> seeds() {
+std::vector<std::string> fragment_seeds() {
   std::vector<std::string> inputs;
   for (std::uint8_t code = 0; code < static_cast<std::uint8_t>(kCodes.size()); ++code) {
     WireWriter writer;
@@ -107,6 +107,6 @@ std::vector<std::string> seeds() {
 
 }  // namespace
 
-const Target fragment_target{run, seeds};
+const Target fragment_target{run_fragment, fragment_seeds};
 
 }  // namespace rcfs::fuzz

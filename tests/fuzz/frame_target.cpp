@@ -10,7 +10,7 @@ namespace {
 constexpr std::uint64_t kSeed = 5;
 constexpr std::uint64_t kLargest = 1 * kMiB;
 
-bool run(std::string_view input) {
+bool run_frame(std::string_view input) {
   RCFS_CHECK(!decode_frame_header(as_bytes(input), kSeed, kLargest));
 
   WireReader reader(input);
@@ -38,7 +38,7 @@ bool run(std::string_view input) {
   return true;
 }
 
-std::vector<std::string> seeds() {
+std::vector<std::string> frame_seeds() {
   const EncodedFrame frame =
       encode_frame({}, {{"erased", std::nullopt}, {"key", "value"}},
                    {StripeId(3), PayloadOffset(700), Buffer::copy_of(as_bytes("payload"))});
@@ -51,6 +51,6 @@ std::vector<std::string> seeds() {
 
 }  // namespace
 
-const Target frame_target{run, seeds};
+const Target frame_target{run_frame, frame_seeds};
 
 }  // namespace rcfs::fuzz

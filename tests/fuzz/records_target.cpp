@@ -55,7 +55,7 @@ bool is_tree_record(std::string_view key, std::string_view value) {
   return decode_xattr(key, value) || sound;
 }
 
-bool run(std::string_view input) {
+bool run_records(std::string_view input) {
   WireReader reader(input);
   const std::string_view key = reader.text();
   const std::string_view value = reader.rest();
@@ -63,7 +63,7 @@ bool run(std::string_view input) {
   return is_tree_record(key, value) || of_the_pool;
 }
 
-std::vector<std::string> seeds() {
+std::vector<std::string> records_seeds() {
   const auto record = [](const std::string& key, const std::string& value) {
     return WireWriter().text(key).raw(value).take();
   };
@@ -92,6 +92,6 @@ std::vector<std::string> seeds() {
 
 }  // namespace
 
-const Target records_target{run, seeds};
+const Target records_target{run_records, records_seeds};
 
 }  // namespace rcfs::fuzz

@@ -8,7 +8,7 @@
 namespace rcfs::fuzz {
 namespace {
 
-bool run(std::string_view input) {
+bool run_root(std::string_view input) {
   RCFS_CHECK(root_slot_size(as_bytes(input)) <= kLargestRootSlot);
   std::ignore = decode_root_slot(as_bytes(input));
 
@@ -27,7 +27,7 @@ bool run(std::string_view input) {
   return true;
 }
 
-std::vector<std::string> seeds() {
+std::vector<std::string> root_seeds() {
   RootSlot slot{MemberId(1), 9, EpochNumber(4), {}};
   Root& root = slot.root;
   root.stamp = {EpochNumber(4), 2, 77};
@@ -45,6 +45,6 @@ std::vector<std::string> seeds() {
 
 }  // namespace
 
-const Target root_target{run, seeds};
+const Target root_target{run_root, root_seeds};
 
 }  // namespace rcfs::fuzz

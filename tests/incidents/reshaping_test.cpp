@@ -11,14 +11,14 @@ namespace {
 
 namespace fs = std::filesystem;
 
-constexpr std::uint64_t kStripes = 16;
+constexpr std::uint64_t kStripesToReshape = 16;
 constexpr const char* kAlert = "commit=0.05";
 
 class Reshaping : public ::testing::Test {
  protected:
   void create(std::size_t backends, const char* options = kAlert) {
     while (pool.backends.size() < backends) pool.backends.push_back(new_place());
-    pool.create_and_store(kStripes * kSmallStripe);
+    pool.create_and_store(kStripesToReshape * kSmallStripe);
     pool.mount(options);
   }
 
@@ -38,7 +38,7 @@ class Reshaping : public ::testing::Test {
 
   // At a moment when the job has done part of its work.
   void while_stopped(const Path& written, const std::function<void()>& fault) {
-    ASSERT_TRUE(eventually([&] { return fragments_on(written) >= kStripes / 4; }));
+    ASSERT_TRUE(eventually([&] { return fragments_on(written) >= kStripesToReshape / 4; }));
     suspend(pool.daemon());
     fault();
     ::kill(pool.daemon(), SIGCONT);

@@ -23,11 +23,11 @@ bool needs_combining(const Row* row) {
   return row->code.kind == CodeKind::hybrid || row->code.kind == CodeKind::functional;
 }
 
-double space_of(const Row* row) { return static_cast<double>(row->usable_bytes); }
+double usable_bytes_of(const Row* row) { return static_cast<double>(row->usable_bytes); }
 
 const Row* roomiest_of(Rows rows) {
-  const double most = space_of(std::ranges::max(rows, {}, space_of));
-  std::erase_if(rows, [&](const Row* row) { return space_of(row) < kNearly * most; });
+  const double most = usable_bytes_of(std::ranges::max(rows, {}, usable_bytes_of));
+  std::erase_if(rows, [&](const Row* row) { return usable_bytes_of(row) < kNearly * most; });
   return std::ranges::min(rows, {}, [](const Row* row) {
     return std::pair(row->link_load, std::ranges::find(kPlainestFirst, row->code.kind));
   });

@@ -27,7 +27,7 @@ struct Geometry {
   unsigned n, k, d;
 };
 
-std::vector<unsigned> first_nodes(unsigned count) {
+std::vector<unsigned> nodes_below(unsigned count) {
   std::vector<unsigned> nodes(count);
   std::iota(nodes.begin(), nodes.end(), 0);
   return nodes;
@@ -125,7 +125,7 @@ TEST(FlowGraph, NoSeededHistoryCutsBelowThePayloadOnTheCurve) {
       while (history.size() < 24) {
         // With an even seed, the same two nodes fail over and over.
         const auto lost = static_cast<unsigned>(random() % (seed % 2 == 0 ? 2 : n));
-        std::vector<unsigned> helpers = first_nodes(n);
+        std::vector<unsigned> helpers = nodes_below(n);
         std::erase(helpers, lost);
         std::ranges::shuffle(helpers, random);
         helpers.resize(d);
@@ -135,7 +135,7 @@ TEST(FlowGraph, NoSeededHistoryCutsBelowThePayloadOnTheCurve) {
         const FlowGraph graph = must(FlowGraph::make(n, d, point, history));
         for (unsigned set = 0; set < 1U << n; ++set) {
           if (std::popcount(set) != static_cast<int>(k) || (n > 7 && random() % 16 != 0)) continue;
-          std::vector<unsigned> nodes = first_nodes(n);
+          std::vector<unsigned> nodes = nodes_below(n);
           std::erase_if(nodes, [&](unsigned node) { return (set >> node & 1U) == 0; });
           ASSERT_GE(must(graph.minimum_cut(nodes)), kPayload);
         }
@@ -149,7 +149,7 @@ TEST(FlowGraph, TheWorstHistoryCutsBelowThePayloadJustUnderTheCurve) {
     SCOPED_TRACE(fmt::format("({},{},{})", at.n, at.k, at.d));
     const auto cut_at = [&](const TradeoffPoint& point) {
       const FlowGraph graph = must(FlowGraph::make(at.n, at.d, point, worst_history(at.n, at.k, at.d)));
-      const Fraction cut = must(graph.minimum_cut(first_nodes(at.k)));
+      const Fraction cut = must(graph.minimum_cut(nodes_below(at.k)));
       EXPECT_EQ(cut, must(cut_capacity(at.k, at.d, point)));
       return cut;
     };

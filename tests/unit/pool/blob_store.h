@@ -13,6 +13,9 @@ namespace rcfs::test {
 
 using Mode = OpenOptions::Mode;
 
+// Every disk of the default pool.
+inline const std::vector<std::size_t> kSix{0, 1, 2, 3, 4, 5};
+
 Result<std::vector<Location>> runs_of_blob(View& view, const std::string& name);
 // Replaces the blob, in one transaction.
 Status put_blob(Pool& pool, const std::string& name, std::string_view bytes);

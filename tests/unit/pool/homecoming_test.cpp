@@ -17,8 +17,6 @@ struct UnaidedPool : LivePool {
   }
 };
 
-const std::vector<std::size_t> kSix{0, 1, 2, 3, 4, 5};
-
 TEST(Homecoming, AMemberThatReturnsIsCaughtUpUnaided) {
   UnaidedPool live;
   live.memory.disk(1).unplug();

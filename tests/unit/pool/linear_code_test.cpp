@@ -9,7 +9,6 @@ using codec::CodeKind;
 
 constexpr codec::CodeSpec kFunctional{CodeKind::functional, 6, 4, 5, 1};
 constexpr codec::CodeSpec kHybrid{CodeKind::hybrid, 6, 4, 4};
-const std::vector<std::size_t> kSix{0, 1, 2, 3, 4, 5};
 
 void reopen(LivePool& live) {
   if (live.pool) must(live.pool->close());

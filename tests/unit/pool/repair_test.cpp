@@ -33,8 +33,6 @@ struct FilledPool {
   Blobs blobs;
 };
 
-const std::vector<std::size_t> kSix{0, 1, 2, 3, 4, 5};
-
 TEST(Repair, ReadsWhatThePaperBoundsAndCountsItAtTheDisks) {
   const std::vector<std::pair<codec::CodeSpec, double>> cases{
       {{CodeKind::msr, 6, 4, 5}, 2.5}, {{CodeKind::mbr, 6, 4, 5}, 1.0}, {{CodeKind::rs, 6, 4, 4}, 4.0}};
