@@ -1,26 +1,14 @@
-// The project's one error type, and the macros that pass it upward.
+// Making errors, and passing them upward.
 #pragma once
 
 #include <fmt/core.h>
 
-#include <expected>
-#include <string>
 #include <string_view>
-#include <system_error>
 #include <utility>
 
+#include "rcfs/base/result.h"
+
 namespace rcfs {
-
-// An operating error. `code` is for programs; `message` names the path, the cause and what to do next.
-// Bytes that fail a checksum or do not parse are `std::errc::bad_message`.
-struct Error {
-  std::errc code = std::errc::io_error;
-  std::string message;
-};
-
-template <typename T>
-using Result = std::expected<T, Error>;
-using Status = Result<void>;
 
 template <typename... Args>
 [[nodiscard]] std::unexpected<Error> fail(std::errc code, fmt::format_string<Args...> format,
@@ -33,9 +21,6 @@ template <typename... Args>
 
 // "<what>: <the system's text for error_number>".
 [[nodiscard]] std::unexpected<Error> fail_errno(int error_number, std::string_view what);
-
-// The message, or the system's text for the code where there is none.
-[[nodiscard]] std::string describe(const Error& error);
 
 namespace detail {
 [[noreturn]] void check_failed(const char* condition, const char* file, int line);

@@ -5,6 +5,7 @@
 #include <unordered_map>
 #include <utility>
 
+#include "rcfs/base/error.h"
 #include "rcfs/codec/plan_builder.h"
 
 namespace rcfs::codec {

@@ -4,6 +4,7 @@
 #include <array>
 #include <limits>
 
+#include "rcfs/base/error.h"
 #include "rcfs/base/text.h"
 #include "rcfs/base/types.h"
 #include "rcfs/codec/names.h"

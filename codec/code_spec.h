@@ -6,7 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "rcfs/base/error.h"
+#include "rcfs/base/result.h"
 
 namespace rcfs::codec {
 

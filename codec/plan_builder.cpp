@@ -7,6 +7,8 @@
 #include <string>
 #include <unordered_map>
 
+#include "rcfs/base/error.h"
+
 namespace rcfs::codec {
 namespace {
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <map>
 
+#include "rcfs/base/error.h"
 #include "rcfs/codec/echelon.h"
 #include "rcfs/codec/plan_builder.h"
 

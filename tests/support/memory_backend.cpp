@@ -32,9 +32,9 @@ class MemoryDisk::Connection final : public Backend {
   Pending<Survey> survey() override {
     return run<Survey>([&]() -> Result<Survey> {
       const std::string name = fmt::format("memory:{}", static_cast<const void*>(disk_.get()));
-      if (absent()) return Survey{Survey::Contents::absent, location(), "", name, name};
+      if (absent()) return Survey{Survey::Contents::absent, location(), "", name, name, ""};
       RCFS_TRY(reach());
-      return Survey{disk_->classify(), location(), name, name, name};
+      return Survey{disk_->classify(), location(), name, name, name, ""};
     });
   }
 
