@@ -1,7 +1,8 @@
 cmake_minimum_required(VERSION 3.25)
 project(rcfs VERSION 0.1.0 LANGUAGES CXX)
 
-option(RCFS_CODEC_ONLY "Build the codec library alone, which needs neither FUSE nor RocksDB" OFF)
+string(COMPARE NOTEQUAL ${CMAKE_SOURCE_DIR} ${PROJECT_SOURCE_DIR} is_dependency)
+option(RCFS_CODEC_ONLY "Build the codec library alone, which needs neither FUSE nor RocksDB" ${is_dependency})
 option(RCFS_TESTS "Build the tests and benchmarks" ${PROJECT_IS_TOP_LEVEL})
 option(RCFS_WERROR "Treat warnings as errors" OFF)
 
@@ -36,6 +37,11 @@ endfunction()
 
 add_subdirectory(base)
 add_subdirectory(codec)
+# These two are also linked into the codec's shared library.
+foreach(target rcfs_base rcfs_codec)
+  set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON)
+  target_compile_options(${target} PRIVATE -fno-semantic-interposition)
+endforeach()
 if(NOT RCFS_CODEC_ONLY)
   add_subdirectory(backends)
   add_subdirectory(fs/pool)

@@ -18,3 +18,5 @@ if(RCFS_X86_KERNELS)
   set_source_files_properties(gfni_avx512.cpp PROPERTIES COMPILE_OPTIONS "-mgfni;-mavx512f;-mavx512bw")
   set_source_files_properties(shuffle_avx2.cpp PROPERTIES COMPILE_OPTIONS "-mavx2")
 endif()
+
+add_subdirectory(library)

@@ -1,0 +1,10 @@
+rcfs_test(library_test LABEL unit SOURCES stripe_codec_test.cpp LIBRARIES rcfs::codec)
+
+add_executable(lose_a_node ${PROJECT_SOURCE_DIR}/codec/library/example/lose_a_node.cpp)
+add_executable(golden_vectors golden_vectors.cpp)
+foreach(program lose_a_node golden_vectors)
+  target_link_libraries(${program} PRIVATE rcfs::codec)
+endforeach()
+add_test(NAME Library.TheExampleRuns COMMAND lose_a_node)
+add_test(NAME Library.MatchesTheGoldenVectors COMMAND golden_vectors ${PROJECT_SOURCE_DIR}/tests/fixtures/codes.txt)
+set_tests_properties(Library.TheExampleRuns Library.MatchesTheGoldenVectors PROPERTIES LABELS library)
