@@ -20,7 +20,6 @@ struct FragmentFetcher::Request {
   // For each piece: the range that it is part of, and where it starts in that range.
   std::vector<std::pair<std::size_t, std::uint64_t>> places;
   Pending<Outcomes> pending;
-  std::uint64_t bytes = 0;  // of the pieces
 };
 
 FragmentFetcher::FragmentFetcher(StripeStore& store, const StripeRecord& record, Manner manner)
@@ -49,6 +48,7 @@ void FragmentFetcher::pass_over(codec::NodeSet nodes) {
 }
 
 void FragmentFetcher::prefer_quick_members(std::uint64_t bytes) {
+  paced_bytes_ = bytes;
   if (store_.pace().any_is_slow()) {
     std::vector<Pace::Holder> holders(links_.size(), {kNoMember});
     for (unsigned node = 0; node < links_.size(); ++node) {
@@ -144,8 +144,8 @@ std::vector<Piece> FragmentFetcher::fetch(std::span<Piece* const> pieces) {
     finish(request, deadline, bad);
     const Pace::Clock::time_point now = Pace::Clock::now();
     // An answer that was there already may have come at any time, and says nothing of its member.
-    if (manner_ == Manner::prompt && now - waited_until >= waited_until - started)
-      store_.pace().note(links_[node].id, request.bytes, now - started, now);
+    if (paced_bytes_ > 0 && now - waited_until >= waited_until - started)
+      store_.pace().note(links_[node].id, paced_bytes_, now - started, now);
     waited_until = now;
   }
   return bad;
@@ -166,7 +166,6 @@ void FragmentFetcher::start(Request& request) {
     const ObjectOffset at(head_size + body_offset(*piece));
     const bool follows = !ranges.empty() && ranges.back().offset + ranges.back().into.size() == at;
     if (!follows || !ranges.back().into.absorb(piece->bytes)) ranges.push_back({at, piece->bytes});
-    request.bytes += piece->bytes.size();
     request.places.emplace_back(ranges.size() - 1, at - ranges.back().offset);
   }
   request.pending = links_[request.node].backend->read(record_.object(request.node), std::move(ranges));

@@ -69,6 +69,7 @@ class FragmentFetcher {
   const StripeRecord& record_;
   Manner manner_;
   bool trying_harder_ = false;
+  std::uint64_t paced_bytes_ = 0;  // the size of the read whose members are being timed
   std::vector<Members::Link> links_;
   std::vector<Buffer> heads_;
   codec::NodeSet usable_;

@@ -37,7 +37,7 @@ class FaultyBackend final : public Backend {
   Pending<Survey> survey() override {
     return when_awaited<Survey>(machine_, [this]() -> Result<Survey> {
       if (disk_.plugged) RCFS_TRY(answer("survey"));
-      return Survey{disk_.contents(), location_, disk_.plugged ? location_ : "", location_, location_};
+      return Survey{disk_.contents(), location_, disk_.plugged ? location_ : "", location_, location_, ""};
     });
   }
 

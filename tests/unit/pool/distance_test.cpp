@@ -20,6 +20,23 @@ struct Route {
   Sums sums = Sums::right;
   std::chrono::milliseconds delay{};
   std::atomic<std::uint64_t> data_received = 0;
+  std::atomic<bool> has_combined = false;
+};
+
+using Outcomes = std::vector<Result<std::size_t>>;
+
+class LateRead final : public Operation<Outcomes> {
+ public:
+  LateRead(Pending<Outcomes> read, std::chrono::milliseconds delay) : read_(std::move(read)), delay_(delay) {}
+
+  Result<Outcomes> wait(Deadline deadline) override {
+    std::this_thread::sleep_for(delay_);
+    return read_.wait(deadline);
+  }
+
+ private:
+  Pending<Outcomes> read_;
+  std::chrono::milliseconds delay_;
 };
 
 class RoutedBackend final : public Backend {
@@ -44,13 +61,10 @@ class RoutedBackend final : public Backend {
     return disk_->write(name, offset, parts);
   }
 
-  Pending<std::vector<Result<std::size_t>>> read(const ObjectName& name,
-                                                 std::vector<ReadRange> ranges) override {
-    if (name.kind == ObjectKind::data) {
-      std::this_thread::sleep_for(route_.delay);
-      for (const ReadRange& range : ranges) route_.data_received += range.into.size();
-    }
-    return disk_->read(name, ranges);
+  Pending<Outcomes> read(const ObjectName& name, std::vector<ReadRange> ranges) override {
+    if (name.kind != ObjectKind::data) return disk_->read(name, ranges);
+    for (const ReadRange& range : ranges) route_.data_received += range.into.size();
+    return Pending<Outcomes>(std::make_shared<LateRead>(disk_->read(name, ranges), route_.delay));
   }
 
   Pending<Buffer> compute(const ObjectName& name, std::string recipe, std::size_t size) override {
@@ -59,6 +73,7 @@ class RoutedBackend final : public Backend {
     Result<Buffer> sums = follow_recipe(*disk_, name, recipe);
     if (sums) {
       route_.data_received += sums->size();
+      route_.has_combined = true;
       if (route_.sums == Route::Sums::one_bit_wrong) sums->bytes().back() ^= std::byte{1};
       if (route_.sums == Route::Sums::all_wrong) std::ranges::fill(sums->bytes(), std::byte{7});
     }
@@ -74,11 +89,11 @@ class FarPool {
  public:
   FarPool(const codec::CodeSpec& code, const std::vector<Distance>& distances,
           std::uint64_t fragment_size = 64 * kKiB, std::size_t count = 30)
-      : memory({.code = code, .disk_size = 128 * kMiB, .fragment_size = fragment_size}),
+      : memory({.code = code, .disk_size = 256 * kMiB, .fragment_size = fragment_size}),
         routes(distances.size()) {
     for (std::size_t i = 0; i < distances.size(); ++i) routes[i].distance = distances[i];
     reopen();
-    blobs.add(*pool, count, 2 * fragment_size);
+    blobs.add(*pool, count, std::min(2 * fragment_size, 1536 * kKiB));
     reopen();
   }
 
@@ -96,10 +111,12 @@ class FarPool {
     for (Route& route : routes) route.data_received = 0;
   }
 
+  // Onto a disk of this machine.
   JobReport replace(std::size_t disk) {
     must(pool->close());
     pool.reset();
     memory.disk(disk).wipe();
+    routes[disk].distance = local;
     reopen();
     RepairOptions options;
     options.onto = {memory.disk(disk).location()};
@@ -130,7 +147,7 @@ class FarPool {
 constexpr codec::CodeSpec kMsr{CodeKind::msr, 6, 4, 5};
 constexpr codec::CodeSpec kShortMbr{CodeKind::mbr, 6, 3, 3};
 constexpr codec::CodeSpec kRedrawn{CodeKind::functional, 6, 4, 5, 1};
-const std::vector<Distance> kFiveHosts{local, host, host, host, host, host};
+const std::vector<Distance> kSixHosts(6, host);
 
 double ratio_of(std::uint64_t part, std::uint64_t whole) {
   return static_cast<double>(part) / static_cast<double>(whole);
@@ -194,7 +211,7 @@ TEST(NearMembers, HelpFirstWhereARepairHasAChoice) {
 class FarHelpers : public ::testing::TestWithParam<codec::CodeSpec> {};
 
 TEST_P(FarHelpers, SendLittleMoreThanTheBound) {
-  FarPool far(GetParam(), kFiveHosts, 768 * kKiB, 20);
+  FarPool far(GetParam(), kSixHosts, 768 * kKiB, 20);
   const JobReport report = far.replace(0);
   EXPECT_LE(ratio_of(far.received_from(host), report.bound_bytes), 1.05);
   EXPECT_NEAR(ratio_of(far.received_from(host), report.bytes_sent), 1, 0.01);
@@ -202,7 +219,7 @@ TEST_P(FarHelpers, SendLittleMoreThanTheBound) {
 }
 
 TEST_P(FarHelpers, ThatCannotCombineAreReadAndCountedInFull) {
-  FarPool far(GetParam(), {local, host, object_store, host, object_store, host}, 768 * kKiB, 20);
+  FarPool far(GetParam(), {host, host, object_store, host, object_store, host}, 768 * kKiB, 20);
   for (Route& route : far.routes) route.sums = Route::Sums::refused;
   const JobReport report = far.replace(0);
   EXPECT_EQ(report.bytes_sent, report.bytes_read);
@@ -210,7 +227,7 @@ TEST_P(FarHelpers, ThatCannotCombineAreReadAndCountedInFull) {
 }
 
 TEST_P(FarHelpers, NeverCombineADamagedBlock) {
-  FarPool far(GetParam(), kFiveHosts);
+  FarPool far(GetParam(), kSixHosts);
   for (const ObjectName& name : objects_of_kind(far.memory.disk(2), ObjectKind::data))
     far.memory.disk(2).flip_bit(name, name.stripe % 2 == 0 ? 200 : kBlockSize + 5);
   far.replace(0);
@@ -222,24 +239,29 @@ INSTANTIATE_TEST_SUITE_P(, FarHelpers,
                          ::testing::Values(kRedrawn, kShortMbr, codec::CodeSpec{CodeKind::hybrid, 6, 4, 4}),
                          [](const auto& info) { return std::string(name_of(info.param.kind)); });
 
-void expect_blamed_alone(FarPool& far, std::size_t disk) {
-  for (const MemberStatus& member : must(far.pool->status()).members)
-    EXPECT_EQ(member.errors > 0, member.path == far.memory.disk(disk).location()) << member.path;
+void expect_blamed(FarPool& far, const std::function<bool(std::size_t)>& is_guilty) {
+  const std::vector<std::string> disks = far.memory.locations();
+  const PoolStatus status = must(far.pool->status());
+  for (const MemberStatus& member : status.members) {
+    const auto disk = static_cast<std::size_t>(std::ranges::find(disks, member.path) - disks.begin());
+    EXPECT_EQ(member.errors > 0, is_guilty(disk)) << member.path;
+  }
 }
 
 TEST(WrongSums, AreCaughtInAnExactRepair) {
-  FarPool far({CodeKind::hybrid, 6, 4, 4}, kFiveHosts);
-  far.routes[3].sums = Route::Sums::one_bit_wrong;
+  FarPool far({CodeKind::hybrid, 6, 4, 4}, kSixHosts, 64 * kKiB, 150);
+  for (Route& route : far.routes) route.sums = Route::Sums::one_bit_wrong;
   EXPECT_EQ(far.replace(0).stripes_beyond_repair, 0);
-  expect_blamed_alone(far, 3);
+  EXPECT_TRUE(std::ranges::any_of(far.routes, &Route::has_combined));
+  expect_blamed(far, [&](std::size_t disk) { return far.routes[disk].has_combined.load(); });
   far.expect_whole();
 }
 
 TEST(WrongSums, OfAHelperThatIsAlwaysWrongAreCaughtInAFunctionalRepair) {
-  FarPool far(kRedrawn, kFiveHosts, 6 * kMiB, 6);
+  FarPool far(kRedrawn, kSixHosts, 6 * kMiB, 50);
   far.routes[3].sums = Route::Sums::all_wrong;
   far.replace(0);
-  expect_blamed_alone(far, 3);
+  expect_blamed(far, [](std::size_t disk) { return disk == 3; });
   far.expect_whole();
 }
 
