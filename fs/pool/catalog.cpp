@@ -44,7 +44,9 @@ class CompactionPardon : public rocksdb::EventListener {
 
 rocksdb::BlockBasedTableOptions table_options(const Catalog::Settings& settings) {
   rocksdb::BlockBasedTableOptions table;
-  table.format_version = 5;  // pinned, so that a newer library does not strand an older one
+  // Pinned, so that a newer library does not strand an older one.
+  table.format_version = 5;
+  table.checksum = rocksdb::kXXH3;
   table.block_size = 16 * kKiB;
   table.block_cache = rocksdb::NewLRUCache(settings.cache_bytes, /*num_shard_bits=*/1);
   table.cache_index_and_filter_blocks = true;
