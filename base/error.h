@@ -25,10 +25,16 @@ template <typename... Args>
 namespace detail {
 [[noreturn]] void check_failed(const char* condition, const char* file, int line);
 
+// Only for a result that has been seen to hold a value. After a move, g++ 12 can lose track of that.
+#pragma GCC diagnostic push
+#ifndef __clang__
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#endif
 template <typename T>
 T take(Result<T>& result) {
   if constexpr (!std::is_void_v<T>) return std::move(*result);
 }
+#pragma GCC diagnostic pop
 }  // namespace detail
 }  // namespace rcfs
 
