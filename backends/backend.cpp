@@ -25,8 +25,17 @@ Pending<void> Backend::erase() {
       fail(std::errc::not_supported, "{}: only a block device can be erased; empty it yourself", location()));
 }
 
+// NOLINTNEXTLINE(performance-unnecessary-value-param): those that compute keep it
 Pending<Buffer> Backend::compute(const ObjectName& /*name*/, std::string /*recipe*/, std::size_t /*size*/) {
   return Pending<Buffer>::finished(fail(std::errc::not_supported, "{}: it cannot compute", location()));
+}
+
+bool is_unanswered(const Error& error, Distance distance) {
+  using enum std::errc;
+  const std::errc code = error.code;
+  if (distance == Distance::object_store)
+    return code != no_such_file_or_directory && code != io_error && code != bad_message;
+  return code == timed_out || code == not_connected || code == resource_unavailable_try_again;
 }
 
 bool is_path(std::string_view location) { return scheme_of(location).empty(); }

@@ -138,6 +138,10 @@ constexpr unsigned list_shard(const ObjectName& name) {
   return static_cast<unsigned>(name.stripe / kStripesInShardRun % list_shards(name.kind));
 }
 
+// Whether an error says nothing of what is stored: the request timed out, the link is down, the place is
+// overloaded, or an object store refuses the request as such.
+[[nodiscard]] bool is_unanswered(const Error& error, Distance distance);
+
 // The paths of this machine's block devices that bear an rcfs label.
 [[nodiscard]] std::vector<std::string> find_labelled_devices();
 

@@ -3,8 +3,8 @@ pkg_check_modules(ISAL REQUIRED IMPORTED_TARGET GLOBAL libisal)
 
 rcfs_layer(rcfs_codec
   availability.cpp bounds.cpp clay.cpp clay_grid.cpp clay_solver.cpp code.cpp code_spec.cpp echelon.cpp executor.cpp
-  field.cpp flow_graph.cpp functional_repair.cpp generator.cpp isal_kernel.cpp kernel.cpp mbr_layout.cpp plan.cpp
-  plan_builder.cpp product_matrix.cpp split_plan.cpp)
+  field.cpp fingerprint.cpp flow_graph.cpp functional_repair.cpp generator.cpp isal_kernel.cpp kernel.cpp
+  mbr_layout.cpp plan.cpp plan_builder.cpp product_matrix.cpp split_plan.cpp)
 target_link_libraries(rcfs_codec PUBLIC rcfs_base PRIVATE PkgConfig::ISAL)
 
 # Only the *_avx*.cpp files use instructions beyond the baseline, and kernel.cpp asks the CPU before they run.

@@ -5,9 +5,6 @@
 namespace rcfs {
 namespace {
 
-// Samples add at most one part in this many to what is sent.
-constexpr std::uint64_t kSampleShare = 64;
-
 std::vector<Piece> symbols_for(const codec::Share& share, std::uint64_t offset, std::uint64_t length) {
   std::vector<codec::Symbol> symbols;
   symbols.reserve(share.indexes.size());
@@ -17,16 +14,6 @@ std::vector<Piece> symbols_for(const codec::Share& share, std::uint64_t offset, 
 
 Buffer sums_of_pieces(const codec::Share& share, std::span<const Piece> symbols) {
   return sums_of(share, addresses_of(symbols), symbols.front().bytes.size());
-}
-
-// The part of the window to compute again, as a start and a length. The helper can tell which it is, so this
-// guards against faults and not against malice.
-std::pair<std::uint64_t, std::uint64_t> doubted_part(const Recipe& recipe, Combiner::Doubt doubt) {
-  if (doubt == Combiner::Doubt::all) return {0, recipe.length};
-  const std::uint64_t cost = recipe.head_size + recipe.share.indexes.size() * kBlockSize;
-  const std::uint64_t period = divide_up(kSampleShare * cost, recipe.bytes_sent());
-  if (doubt == Combiner::Doubt::none || recipe.head_hash % period != 0) return {0, 0};
-  return {(recipe.head_hash >> 32) % (recipe.length / kBlockSize) * kBlockSize, kBlockSize};
 }
 
 }  // namespace
@@ -102,7 +89,7 @@ codec::NodeSet Combiner::receive(FragmentFetcher& fetcher, Order& order, Deadlin
   const Recipe& recipe = order.recipe;
   const unsigned node = recipe.share.node;
   const Result<Buffer> sums = order.pending.wait(deadline);
-  if (!sums && sums.error().code == std::errc::timed_out) {
+  if (!sums && is_unanswered(sums.error(), Distance::host)) {
     fetcher.give_up_on(node, sums.error());
     return codec::NodeSet().set(node);
   }
@@ -115,17 +102,12 @@ codec::NodeSet Combiner::receive(FragmentFetcher& fetcher, Order& order, Deadlin
   bytes_saved_ += recipe.bytes_read() - recipe.bytes_sent();
   has_trusted_ = true;
 
-  const auto [start, length] = doubted_part(recipe, doubt);
-  if (length == 0) return {};
-  std::vector<Piece> symbols = symbols_for(recipe.share, recipe.offset + start, length);
+  if (doubt == Doubt::none) return {};
+  std::vector<Piece> symbols = symbols_for(recipe.share, recipe.offset, recipe.length);
   if (const codec::NodeSet bad = nodes_of(fetcher.fetch(pointers_to(symbols))); bad.any()) return bad;
-  const Buffer right = sums_of_pieces(recipe.share, symbols);
-  for (std::size_t row = 0; row < recipe.share.rows(); ++row) {
-    if (std::memcmp(right.data() + row * length, sums->data() + row * recipe.length + start, length) == 0)
-      continue;
+  if (as_text(sums_of_pieces(recipe.share, symbols).bytes()) != as_text(sums->bytes())) {
     unable_.set(node);
     fetcher.distrust_sums(node);
-    break;
   }
   return {};
 }

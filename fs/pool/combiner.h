@@ -6,15 +6,11 @@
 
 namespace rcfs {
 
-// Serves one stripe on one thread. No checksum covers a sum that comes from another machine.
+// Serves one stripe on one thread. The caller must verify what it makes of a sum from another machine.
 class Combiner {
  public:
-  // How much of those sums is computed again here, from verified symbols.
-  enum class Doubt {
-    none,    // the caller can verify its result
-    sample,  // a block now and then, which exposes a helper that is always wrong
-    all,
-  };
+  // Whether those sums are computed again here, from verified symbols, to find the helper that is wrong.
+  enum class Doubt { none, all };
 
   struct Inputs {
     codec::Plan plan;

@@ -11,6 +11,8 @@ namespace {
 
 // A backend may write zeros beyond a log's end, to make its next appends cheap.
 constexpr std::uint64_t kMostWrittenAhead = 1 * kMiB;
+// An object store keeps each frame as an object, and a log must be replayed and removed in good time.
+constexpr std::uint64_t kMostFramesInObjectStore = 500;
 
 }  // namespace
 
@@ -137,10 +139,12 @@ bool Committer::append_frame(const Cut& cut) {
   if (size > journal_limit(core_.full())) return false;
   const std::uint64_t needed =
       core_.checkpoint_reserve() + frame.bytes.size() + std::min(size, kMostWrittenAhead);
-  const auto is_short = [needed](const Members::Room& room) {
-    return room.journal_bytes > 0 && room.available < needed;
+  const auto is_full = [&](const Members::Room& room) {
+    const bool has_too_many =
+        room.distance == Distance::object_store && journal_->frames() >= kMostFramesInObjectStore;
+    return room.journal_bytes > 0 && (room.available < needed || has_too_many);
   };
-  if (std::ranges::any_of(core_.members.rooms(), is_short) || !journal_->append(frame)) return false;
+  if (std::ranges::any_of(core_.members.rooms(), is_full) || !journal_->append(frame)) return false;
   journal_size_ = size;
   return true;
 }

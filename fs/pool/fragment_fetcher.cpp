@@ -221,7 +221,7 @@ void FragmentFetcher::verify(const Request& request, const Outcomes& outcomes, s
 }
 
 void FragmentFetcher::note_error(unsigned node, const Error& error) {
-  const bool late = error.code == std::errc::timed_out;
+  const bool late = is_unanswered(error, backend(node).distance());
   if (late && (manner_ != Manner::prompt || trying_harder_))
     return store_.members().fail(links_[node].id, error);
   if (late) passed_over_.set(node);

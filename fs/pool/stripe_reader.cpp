@@ -5,6 +5,7 @@
 
 #include "rcfs/base/hash.h"
 #include "rcfs/codec/executor.h"
+#include "rcfs/codec/fingerprint.h"
 
 namespace rcfs {
 namespace {
@@ -235,10 +236,19 @@ std::optional<StripeReader::Successor> StripeReader::redraw(unsigned node) {
   const auto draw = code_->redraw(node, fetcher_.usable() & ~fetcher_.damaged());
   if (draw == nullptr) return std::nullopt;
   const std::vector<Piece> pieces = fragment_pieces(codec::NodeSet().set(node));
-  doubt_ = Combiner::Doubt::sample;
-  const codec::NodeSet bad = compute(draw->plan, pieces);
-  doubt_.reset();
-  if (bad.any()) return std::nullopt;
+  const auto computes = [&](Combiner::Doubt doubt) {
+    doubt_ = doubt;
+    const codec::NodeSet bad = compute(draw->plan, pieces);
+    doubt_.reset();
+    return bad.none();
+  };
+  const auto is_right = [&] {
+    return codec::fingerprints_of(body_of(pieces).front().bytes(), record_.coding.symbol_size) ==
+           codec::combine_fingerprints(draw->coefficients, record_.fingerprints);
+  };
+  if (!computes(Combiner::Doubt::none)) return std::nullopt;
+  if (!is_right() && !(combiner_.has_trusted() && computes(Combiner::Doubt::all) && is_right()))
+    return std::nullopt;
   FragmentImage image = make_fragment(pool_, record_, node, draw->coefficients, body_of(pieces));
   const std::uint64_t head_hash = hash_bytes(image.head.bytes());
   return Successor{{kNoMember, head_hash, draw->coefficients}, std::move(image)};

@@ -31,8 +31,8 @@ class StripeReader {
     StripeRecord::Fragment fragment;  // with no holder yet
     FragmentImage image;
   };
-  // A functional repair of a fragment that cannot be read at all. Nothing if the code or the helpers do not
-  // allow one, which leaves `rebuild`.
+  // A functional repair of a fragment that cannot be read at all, checked against the record's fingerprints.
+  // Nothing if the code or the helpers do not allow one, which leaves `rebuild`.
   std::optional<Successor> redraw(unsigned node);
 
   [[nodiscard]] const std::vector<Location>& lost_runs() const { return lost_runs_; }

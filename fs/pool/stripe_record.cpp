@@ -1,6 +1,7 @@
 #include "rcfs/fs/pool/stripe_record.h"
 
 #include "rcfs/base/hash.h"
+#include "rcfs/codec/fingerprint.h"
 #include "rcfs/fs/pool/sizing.h"
 
 namespace rcfs {
@@ -45,6 +46,7 @@ void StripeRecord::write_to(WireWriter& writer) const {
     writer.number(fragment.holder.value).word(fragment.head_hash);
     if (coding.code.kind == codec::CodeKind::functional) writer.text(fragment.coefficients);
   }
+  writer.raw(fingerprints);
 }
 
 StripeRecord StripeRecord::read_from(WireReader& reader) {
@@ -64,6 +66,9 @@ StripeRecord StripeRecord::read_from(WireReader& reader) {
     reader.require(fragment.coefficients.empty() ||
                    fragment.coefficients.size() == codec::coefficient_bytes(record.coding.code));
   }
+  if (record.coding.code.kind == codec::CodeKind::functional)
+    record.fingerprints =
+        reader.raw(codec::shape_of(record.coding.code).data_symbols * codec::kFingerprintSize);
   return record;
 }
 

@@ -24,6 +24,7 @@ struct StripeRecord {
   Coding coding;
   std::uint64_t length = 0;         // of the payload, without padding
   std::vector<Fragment> fragments;  // one for each node of the code
+  std::string fingerprints = {};    // of the payload's symbols, if the code is `functional`
 
   [[nodiscard]] bool holds_catalog() const { return id == StripeId{}; }
   // A redrawn fragment has a name of its own, so that it never replaces the one before it, or passes for it.

@@ -5,6 +5,7 @@
 
 #include "rcfs/base/hash.h"
 #include "rcfs/base/log.h"
+#include "rcfs/codec/fingerprint.h"
 #include "rcfs/fs/pool/sizing.h"
 #include "rcfs/fs/pool/stripe_reader.h"
 
@@ -64,6 +65,8 @@ Result<StripeRecord> StripeStore::write(StripeId id, const Coding& coding, const
                                         std::uint64_t length, const Booking& booking) {
   RCFS_TRY(members_.check_writable());
   StripeRecord record{id, next_version(), coding, length, {}};
+  if (coding.code.kind == codec::CodeKind::functional)
+    record.fingerprints = codec::fingerprints_of(payload.bytes(), coding.symbol_size);
   std::vector<FragmentImage> images = RCFS_TRY(encode_fragments(pool_, record, payload));
   for (const FragmentImage& image : images)
     record.fragments.push_back({kNoMember, hash_bytes(image.head.bytes())});

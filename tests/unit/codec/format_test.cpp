@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "encoded_stripe.h"
+#include "rcfs/codec/fingerprint.h"
 #include "rcfs/codec/mbr_layout.h"
 #include "rcfs/tests/support/results.h"
 
@@ -166,6 +167,35 @@ TEST(Format, NoMbrNodeHoldsOverTwoSymbolsMoreThanAnEvenShare) {
       EXPECT_LE(std::ranges::max(held), divide_up(layout.data().size(), n) + 2) << spec;
     }
   }
+}
+
+TEST(Format, FingerprintsAreAsDefinedAndLinear) {
+  constexpr std::size_t kBlocks = 3;
+  const EncodedStripe stripe({functional, 6, 4, 5, 1}, kBlocks * kBlockSize);
+  const auto fingerprint = [&](Symbol symbol) {
+    return fingerprints_of(stripe.at(symbol), kBlocks * kBlockSize);
+  };
+  std::string defined;
+  std::uint64_t power = 1;
+  while (defined.size() < kFingerprintSize) {
+    Byte sum = 0;
+    for (std::size_t j = 0; j < kBlockSize; ++j) {
+      power = power * 48271 % 2147483647;
+      for (unsigned b = 0; b < kBlocks; ++b) {
+        const auto byte = static_cast<Byte>(stripe.at(symbol_at(0, 0))[b * kBlockSize + j]);
+        sum ^= reference_multiply(reference_multiply(byte, reference_power(2, kBlocks - 1 - b)),
+                                  static_cast<Byte>(1 + power % 255));
+      }
+    }
+    defined.push_back(static_cast<char>(sum));
+  }
+  EXPECT_EQ(fingerprint(symbol_at(0, 0)), defined);
+
+  std::string of_payload;
+  for (unsigned i = 0; i < stripe.code().shape().data_symbols; ++i)
+    of_payload += fingerprint(stripe.code().data_symbol(i));
+  EXPECT_EQ(combine_fingerprints(stripe.code().coefficients(5), of_payload),
+            fingerprint(symbol_at(5, 0)) + fingerprint(symbol_at(5, 1)) + fingerprint(symbol_at(5, 2)));
 }
 
 TEST(Format, EveryKernelWritesThePinnedBytes) {

@@ -257,12 +257,14 @@ TEST(WrongSums, AreCaughtInAnExactRepair) {
   far.expect_whole();
 }
 
-TEST(WrongSums, OfAHelperThatIsAlwaysWrongAreCaughtInAFunctionalRepair) {
-  FarPool far(kRedrawn, kSixHosts, 6 * kMiB, 50);
-  far.routes[3].sums = Route::Sums::all_wrong;
-  far.replace(0);
-  expect_blamed(far, [](std::size_t disk) { return disk == 3; });
-  far.expect_whole();
+TEST(WrongSums, AreCaughtInAFunctionalRepair) {
+  for (const Route::Sums sums : {Route::Sums::one_bit_wrong, Route::Sums::all_wrong}) {
+    FarPool far(kRedrawn, kSixHosts);
+    far.routes[3].sums = sums;
+    far.replace(0);
+    expect_blamed(far, [](std::size_t disk) { return disk == 3; });
+    far.expect_whole();
+  }
 }
 
 TEST(SlowMember, IsReadOnlyAFewTimesAndStaysInThePool) {
