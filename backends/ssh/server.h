@@ -16,7 +16,8 @@ struct ServeOptions {
   RecipeFollower follow;
 };
 
-// Answers one client until it closes `input`.
+// Answers one client until it closes `input`, breaks the protocol or stays silent. Returns once the lock is
+// given up, which a write to a hung disk delays. Leaves SIGPIPE blocked on this thread.
 Status serve(int input, int output, const ServeOptions& options);
 
 }  // namespace rcfs
