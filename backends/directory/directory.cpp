@@ -106,10 +106,19 @@ Result<std::unique_ptr<OpenFile>> Directory::open_file(const std::string& path, 
   return std::make_unique<OpenFile>(std::move(descriptor), *facts, shown(path));
 }
 
-Status Directory::remove_file(const std::string& path) const {
-  if (::unlinkat(fd(), path.c_str(), 0) != 0 && errno != ENOENT) return fail_to("remove", shown(path), errno);
+// Like `open_below`, it follows no symbolic link.
+Status Directory::unlink_below(const std::string& path, int flags) const {
+  const std::string above = parent_of(path);
+  const Result<FileDescriptor> parent = open_below(above, O_PATH | O_DIRECTORY);
+  if (!parent && parent.error().code == std::errc::no_such_file_or_directory) return {};
+  if (!parent) return std::unexpected(parent.error());
+  const char* name = path.c_str() + (above.empty() ? 0 : above.size() + 1);
+  if (::unlinkat(parent->get(), name, flags) != 0 && errno != ENOENT)
+    return fail_to("remove", shown(path), errno);
   return {};
 }
+
+Status Directory::remove_file(const std::string& path) const { return unlink_below(path, 0); }
 
 Status Directory::make_folder(const std::string& path) {
   if (path.empty()) return {};
@@ -154,7 +163,7 @@ Status Directory::settle() const {
 
 void Directory::prune_folder(const std::string& path) {
   for (std::string folder = path; !folder.empty(); folder = parent_of(folder)) {
-    if (::unlinkat(fd(), folder.c_str(), AT_REMOVEDIR) != 0 && errno != ENOENT) return;
+    if (!unlink_below(folder, AT_REMOVEDIR)) return;
   }
 }
 

@@ -55,6 +55,7 @@ class Directory {
 
  private:
   [[nodiscard]] Result<FileDescriptor> open_below(const std::string& path, int flags) const;
+  [[nodiscard]] Status unlink_below(const std::string& path, int flags) const;
   [[nodiscard]] Status give_to_owner(int fd, const std::string& path) const;
 
   const std::string location_;
