@@ -16,6 +16,7 @@ using namespace std::chrono_literals;
 constexpr std::chrono::seconds kFirstInterval = 1s;
 constexpr std::chrono::seconds kLongestInterval = 1h;
 constexpr std::chrono::seconds kLongestIntervalWithoutWrites = 5s;
+constexpr std::chrono::seconds kLongestPauseForFarPlace = 30s;
 
 std::string appearance_of(const Result<Survey>& survey) {
   return survey ? fmt::format("{} {}", static_cast<int>(survey->contents), survey->identity) : "unreadable";
@@ -49,9 +50,15 @@ bool Homecoming::note_absentees() {
   return !absentees_.empty();
 }
 
-std::vector<Candidate> Homecoming::survey_places(std::span<const std::string> also, bool& changed) {
+std::vector<Candidate> Homecoming::survey_places(std::span<const std::string> also, bool& due) {
   std::set<std::string> locations(also.begin(), also.end());
-  for (const auto& [location, watched] : places_) locations.insert(location);
+  const Deadline now = core_.environment.now();
+  for (auto& [location, watched] : places_) {
+    if (!due && !is_path(location) && now < watched.next_survey) continue;
+    locations.insert(location);
+    watched.pause = std::clamp(2 * watched.pause, kFirstInterval, kLongestPauseForFarPlace);
+    watched.next_survey = now + watched.pause;
+  }
   for (const Members::Link& link : core_.members.online()) locations.erase(link.backend->location());
   std::vector<Candidate> candidates;
   std::vector<Pending<Survey>> surveys;
@@ -74,7 +81,7 @@ std::vector<Candidate> Homecoming::survey_places(std::span<const std::string> al
     if (hangs || !candidates[i].holds(Survey::Contents::member))
       watched->second.stuck = hangs ? candidates[i].backend : nullptr;
     const std::string before = std::exchange(watched->second.appearance, appearance_of(survey));
-    changed |=
+    due |=
         candidates[i].holds(Survey::Contents::member) && !before.empty() && before != appearance_of(survey);
   }
   return candidates;
@@ -213,12 +220,14 @@ std::optional<EpochNumber> Homecoming::admit(std::span<const Returner> returners
 }
 
 Status Homecoming::look(const Search& search) {
-  if (!note_absentees()) return {};
+  if (!note_absentees()) {
+    for (auto& [location, watched] : places_) watched.pause = {};
+    return {};
+  }
   patience_ = core_.members.io_timeout() / (search.at_once ? 1 : 10);
-  bool changed = false;
-  const std::vector<Candidate> places = survey_places(search.also, changed);
+  bool due = search.at_once || core_.environment.now() >= next_try_;
+  const std::vector<Candidate> places = survey_places(search.also, due);
   note_places_given(places);
-  const bool due = search.at_once || changed || core_.environment.now() >= next_try_;
   let_go(places, due);
   if (!due) return {};
   const std::map<MemberId, unsigned> absentees = absentees_;

@@ -34,6 +34,9 @@ class Homecoming {
   struct Watched {
     std::string appearance;
     std::shared_ptr<Backend> stuck;  // used again, so that a place that hangs ties up only one thread
+    // For a place on another machine, where each look costs a login or a request.
+    std::chrono::seconds pause{};
+    Deadline next_survey;
   };
   struct Returner {
     Candidate candidate;
@@ -42,7 +45,8 @@ class Homecoming {
   };
 
   bool note_absentees();
-  std::vector<Candidate> survey_places(std::span<const std::string> also, bool& changed);
+  // Sets `due` if a member has turned up at a place that looked different before.
+  std::vector<Candidate> survey_places(std::span<const std::string> also, bool& due);
   void note_places_given(std::span<const Candidate> places);
   void let_go(std::span<const Candidate> places, bool examine);
   std::optional<Returner> receive(const Candidate& candidate, const Search& search);
