@@ -10,6 +10,10 @@
 namespace rcfs {
 namespace {
 
+// Shards are listed together where each would cost a round trip, for as long as their records are few.
+constexpr std::size_t kMostShardsAtOnce = 16;
+constexpr std::size_t kMostRecordsOfSeveralShards = 1024;
+
 // One shard of one member.
 class Listing {
  public:
@@ -41,6 +45,7 @@ class Listing {
 };
 
 using Listings = std::map<MemberId, Listing>;
+using ListRequests = std::map<MemberId, Pending<std::vector<ObjectName>>>;
 
 class Audit {
  public:
@@ -61,30 +66,46 @@ class Audit {
  private:
   Status audit_all(const std::function<Status()>& go_on) {
     RCFS_TRY(core_.committer.while_paused([this](std::uint64_t) { return audit_metadata(); }));
-    for (unsigned shard = 0; shard < list_shards(ObjectKind::data) && !members_.empty(); ++shard) {
+    const bool any_is_far = std::ranges::any_of(
+        members_, [](const Members::Link& member) { return member.backend->distance() != Distance::local; });
+    const std::size_t most_shards = any_is_far ? kMostShardsAtOnce : 1;
+    for (unsigned next = 0; next < list_shards(ObjectKind::data) && !members_.empty();) {
       RCFS_TRY(go_on());
-      RCFS_TRY(audit_data(shard));
+      std::vector<std::pair<std::vector<StripeRecord>, ListRequests>> shards;
+      for (std::size_t held = 0; next < list_shards(ObjectKind::data) && shards.size() < most_shards &&
+                                 held < kMostRecordsOfSeveralShards;
+           ++next) {
+        std::vector<StripeRecord> records = RCFS_TRY(records_in(next));
+        held += records.size();
+        shards.emplace_back(std::move(records), ask(ObjectKind::data, next));
+      }
+      for (auto& [records, requests] : shards) RCFS_TRY(audit_data(records, await(std::move(requests))));
     }
     return {};
   }
 
+  ListRequests ask(ObjectKind kind, unsigned shard) {
+    ListRequests requests;
+    for (const Members::Link& member : members_) requests[member.id] = member.backend->list(kind, shard);
+    return requests;
+  }
+
   // A member that cannot be listed has failed, and drops out of the audit.
-  Listings list(ObjectKind kind, unsigned shard) {
-    std::vector<Pending<std::vector<ObjectName>>> requests;
-    requests.reserve(members_.size());
-    for (const Members::Link& member : members_) requests.push_back(member.backend->list(kind, shard));
+  Listings await(ListRequests requests) {
     const Deadline deadline = core_.members.deadline();
     Listings listings;
-    for (std::size_t i = 0; i < members_.size(); ++i) {
-      if (auto names = requests[i].wait(deadline)) {
-        listings.emplace(members_[i].id, std::move(*names));
+    for (const Members::Link& member : members_) {
+      if (auto names = requests.at(member.id).wait(deadline)) {
+        listings.emplace(member.id, std::move(*names));
       } else {
-        core_.members.fail(members_[i].id, names.error());
+        core_.members.fail(member.id, names.error());
       }
     }
     std::erase_if(members_, [&](const Members::Link& member) { return !listings.contains(member.id); });
     return listings;
   }
+
+  Listings list(ObjectKind kind, unsigned shard) { return await(ask(kind, shard)); }
 
   // The record must be older than the listings. Yields whether it was changed.
   Result<bool> tick_off(const StripeRecord& record, Listings& listings) {
@@ -179,9 +200,7 @@ class Audit {
     return record->coding.spare(record->nodes_where(is_online)) >= 0;
   }
 
-  Status audit_data(unsigned shard) {
-    const std::vector<StripeRecord> records = RCFS_TRY(records_in(shard));
-    Listings listings = list(ObjectKind::data, shard);
+  Status audit_data(std::span<const StripeRecord> records, Listings listings) {
     for (const StripeRecord& record : records) {
       if (RCFS_TRY(tick_off(record, listings))) RCFS_TRY(commit_if_many_wait());
     }
