@@ -7,14 +7,17 @@ rcfs_test(ssh_test LABEL unit
   LIBRARIES rcfs_backend_contract)
 
 # A real sshd, in namespaces of its own.
-rcfs_test(root_ssh_test LABEL root
-  SOURCES login_test.cpp pool_test.cpp sshd.cpp
-  LIBRARIES rcfs_backend_contract rcfs_incident_support)
-target_compile_definitions(root_ssh_test PRIVATE
+add_library(rcfs_test_sshd STATIC sshd.cpp)
+target_link_libraries(rcfs_test_sshd PUBLIC rcfs_test_support)
+target_compile_definitions(rcfs_test_sshd PRIVATE RCFS_PROGRAM="$<TARGET_FILE:rcfs>"
   RCFS_RUN_SSHD="${CMAKE_CURRENT_SOURCE_DIR}/scripts/run-sshd" RCFS_UNPACKED="${PROJECT_BINARY_DIR}/unpacked")
-add_dependencies(root_ssh_test rcfs rcfs-repair)
 
-foreach(test ssh_test root_ssh_test)
+rcfs_test(root_ssh_login_test LABEL root SOURCES login_test.cpp LIBRARIES rcfs_backend_contract rcfs_test_sshd)
+add_dependencies(root_ssh_login_test rcfs)
+rcfs_test(root_ssh_pool_test LABEL root SOURCES pool_test.cpp LIBRARIES rcfs_incident_support rcfs_test_sshd)
+add_dependencies(root_ssh_pool_test rcfs rcfs-repair)
+
+foreach(test ssh_test root_ssh_pool_test)
   target_compile_definitions(${test} PRIVATE RCFS_TEST_SERVER="$<TARGET_FILE:rcfs_test_server>")
   add_dependencies(${test} rcfs_test_server)
 endforeach()

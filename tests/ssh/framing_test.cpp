@@ -1,6 +1,8 @@
 // The protocol with no I/O: what its parsers refuse, and how it shares a link, on a clock of the test's own.
 #include "rcfs/backends/ssh/framing.h"
 
+#include <algorithm>
+
 #include "rcfs/backends/ssh/answer.h"
 #include "rcfs/tests/unit/backends/helpers.h"
 
@@ -68,10 +70,10 @@ class ModelLink {
   // Yields the heads that arrive in the next millisecond.
   std::vector<std::string> tick() {
     now_ += 1ms;
-    std::string sent;
-    client.produce(sent, SIZE_MAX, now_);
-    free_at_ = std::max(free_at_, now_) + std::chrono::nanoseconds(sent.size() * 1'000'000'000 / rate_);
-    if (!sent.empty()) forth_.emplace_back(free_at_ + delay_, std::move(sent));
+    for (std::string frame; client.produce(frame, 1, now_), !frame.empty();) {
+      free_at_ = std::max(free_at_, now_) + std::chrono::nanoseconds(frame.size() * 1'000'000'000 / rate_);
+      forth_.emplace_back(free_at_ + delay_, std::exchange(frame, {}));
+    }
     std::vector<std::string> heads;
     for (; !forth_.empty() && forth_.front().first <= now_; forth_.pop_front()) {
       arrived += forth_.front().second.size();

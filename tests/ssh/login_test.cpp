@@ -15,33 +15,31 @@ INSTANTIATE_TEST_SUITE_P(, BackendContract,
                          ::testing::Values(SiteKind{"Ssh", [] { return std::make_unique<SshdSite>(); }}),
                          ::testing::PrintToStringParamName());
 
-std::shared_ptr<Backend> far_backend(const Path& path) { return must(make_backend(Sshd::location(path))); }
-Result<Survey> survey_of(const Path& path) { return finish(far_backend(path)->survey()); }
-void overwrite(const Path& path, const std::string& text) {
-  write_at(open_file(path, O_WRONLY | O_TRUNC), text);
+std::shared_ptr<Backend> far_backend(const Sshd::Path& path) {
+  return must(make_backend(Sshd::location(path)));
 }
+Result<Survey> survey_of(const Sshd::Path& path) { return finish(far_backend(path)->survey()); }
 
 TEST(SshLogin, AnUnknownHostKeyIsAnErrorAndNoQuestion) {
   const Sshd sshd;
-  overwrite(sshd.file("known_hosts"), "");
+  write_file(sshd.file("known_hosts"), "");
   EXPECT_TRUE(failed_with(survey_of("/~/disk"), not_connected, "Host key verification failed"));
 }
 
 TEST(SshLogin, NoPasswordIsAskedFor) {
   const Sshd sshd("PasswordAuthentication yes");
-  overwrite(sshd.file("authorized_keys"), "");
+  write_file(sshd.file("authorized_keys"), "");
   EXPECT_TRUE(failed_with(survey_of("/~/disk"), not_connected, "Permission denied (publickey,password)"));
 }
 
 TEST(SshLogin, SaysWhatElseIsAmiss) {
   Sshd sshd;
-  ::setenv("RCFS_REMOTE_PROGRAM", fmt::format("echo Welcome home; '{}'", kRcfs.string()).c_str(), 1);
+  ::setenv("RCFS_REMOTE_PROGRAM", ("echo Welcome home; " + Sshd::program()).c_str(), 1);
   EXPECT_TRUE(failed_with(survey_of("/~/disk"), not_connected, "\"Welcome home\""));
   ::setenv("RCFS_REMOTE_PROGRAM", sshd.file("absent").c_str(), 1);
   EXPECT_TRUE(failed_with(survey_of("/~/disk"), not_connected, "rcfs was not found there"));
   sshd.stop();
-  EXPECT_TRUE(
-      eventually([] { return failed_with(survey_of("/~/disk"), not_connected, "Connection refused"); }));
+  EXPECT_TRUE(failed_with(survey_of("/~/disk"), not_connected, "Connection refused"));
 }
 
 TEST(SshLogin, APathStaysText) {
@@ -56,9 +54,9 @@ TEST(SshLogin, AForcedCommandKeepsAKeyToItsDirectory) {
   const Sshd sshd;
   std::filesystem::create_directory(sshd.file("home/pools"));
   std::filesystem::create_directory_symlink("..", sshd.file("home/pools/up"));
-  overwrite(sshd.file("authorized_keys"),
-            fmt::format("restrict,command=\"'{}' serve --restrict-to pools\" {}", kRcfs.string(),
-                        read_file(sshd.file("user_key.pub"))));
+  write_file(sshd.file("authorized_keys"),
+             fmt::format("restrict,command=\"{} serve --restrict-to pools\" {}", Sshd::program(),
+                         must_run({"cat", sshd.file("user_key.pub")})));
   EXPECT_OK(finish(far_backend("/~/pools/a")->format()));
   for (const char* path : {"/~/b", "/~/pools/../b", "/~/pools/up/b"})
     EXPECT_TRUE(failed_with(finish(far_backend(path)->format()), permission_denied, "--restrict-to"));

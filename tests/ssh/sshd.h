@@ -3,8 +3,8 @@
 
 #include <optional>
 
-#include "rcfs/backends/ssh/address.h"
-#include "rcfs/tests/mount/test_pool.h"
+#include "rcfs/tests/support/process.h"
+#include "rcfs/tests/support/scratch_directory.h"
 
 namespace rcfs::test {
 
@@ -12,14 +12,18 @@ namespace rcfs::test {
 // ssh://127.0.0.1 to this server and to the rcfs under test.
 class Sshd {
  public:
+  using Path = std::filesystem::path;
+
   // `settings` are lines of sshd_config.
-  explicit Sshd(Words settings = {});
+  explicit Sshd(std::string settings = {});
   ~Sshd();
 
   // Ends it and every session, as a power cut would.
-  void stop() { server_.reset(); }
+  void stop();
   void start();
 
+  // The rcfs under test, as a shell is to read it.
+  [[nodiscard]] static std::string program();
   [[nodiscard]] Path file(const Path& name) const { return state_ / name; }
   [[nodiscard]] static Path location(const Path& path) { return "ssh://127.0.0.1" + path.string(); }
   // By the kernel's count: both directions, with the headers of ssh, TCP and IP.
@@ -27,7 +31,7 @@ class Sshd {
 
  private:
   const FileDescriptor outer_network_;
-  const Words settings_;
+  const std::string settings_;
   ScratchDirectory state_;
   std::optional<ChildProcess> server_;
 };
