@@ -10,6 +10,15 @@ namespace {
 // A prompt read goes round a member after this share of the I/O timeout.
 constexpr int kPromptShare = 10;
 
+// A large read from afar queues for a link that the others may share, and going round it would only add to
+// that queue. So it gets a further share for each mebibyte.
+int prompt_shares(Distance distance, std::span<Piece* const> pieces) {
+  if (distance == Distance::local) return 1;
+  std::uint64_t bytes = 0;
+  for (const Piece* piece : pieces) bytes += piece->bytes.size();
+  return static_cast<int>(std::min<std::uint64_t>(1 + bytes / kMiB, kPromptShare));
+}
+
 }  // namespace
 
 // All that is asked of one node. The head, if it is not known yet, is the first range.
@@ -136,12 +145,12 @@ std::vector<Piece> FragmentFetcher::fetch(std::span<Piece* const> pieces) {
     start(request);
   }
   const bool prompt = manner_ == Manner::prompt && !trying_harder_;
-  const Deadline deadline =
-      std::chrono::steady_clock::now() + store_.members().io_timeout() / (prompt ? kPromptShare : 1);
+  const Deadline asked = std::chrono::steady_clock::now();
   std::vector<Piece> bad;
   Pace::Clock::time_point waited_until = started;
   for (auto& [node, request] : requests) {
-    finish(request, deadline, bad);
+    const int shares = prompt ? prompt_shares(backend(node).distance(), request.pieces) : kPromptShare;
+    finish(request, asked + store_.members().io_timeout() * shares / kPromptShare, bad);
     const Pace::Clock::time_point now = Pace::Clock::now();
     // An answer that was there already may have come at any time, and says nothing of its member.
     if (paced_bytes_ > 0 && now - waited_until >= waited_until - started)

@@ -10,6 +10,8 @@ constexpr std::uint64_t kChunkSize = 2 * kMiB;
 // A shorter run says nothing of the bytes around it, and is fetched alone.
 constexpr std::uint64_t kShortestWidened = 256 * kKiB;
 constexpr std::size_t kFetchers = 4;
+// These span two members or more, so that one connection gathers speed while another fills the link.
+constexpr std::size_t kFarFetchers = 8;
 
 // Reads this close together, this many times running, are taken for a walk along the stripe.
 constexpr std::uint64_t kStreamGap = 256 * kKiB;
@@ -50,7 +52,19 @@ Location without_known_start(auto& chunks, Location wide, PayloadOffset at) {
 }  // namespace
 
 ReadCache::ReadCache(StripeStore& store, std::uint64_t budget, bool threads)
-    : store_(store), budget_(budget), chunks_(budget), fetchers_("rcfs-read", threads ? kFetchers : 0) {}
+    : store_(store),
+      budget_(budget),
+      chunks_(budget),
+      fetchers_("rcfs-read", threads ? kFetchers : 0),
+      far_fetchers_("rcfs-read", threads ? kFarFetchers : 0) {}
+
+ThreadPool& ReadCache::fetchers_for(const StripeRecord& record) {
+  const bool is_far = std::ranges::any_of(record.fragments, [this](const StripeRecord::Fragment& fragment) {
+    const std::shared_ptr<Backend> backend = store_.members().link(fragment.holder).backend;
+    return backend != nullptr && backend->distance() != Distance::local;
+  });
+  return is_far ? far_fetchers_ : fetchers_;
+}
 
 // A lost fragment of an msr stripe is one chunk: regenerating it whole reads far less than decoding its
 // parts. So is the rest of a functional stripe from a lost or redrawn fragment on, since decoding any of it
@@ -128,7 +142,7 @@ void ReadCache::prefetch(const PinnedRun& run) {
                    round_up(location.length, kBlockSize) + 2 * kBlockSize);
     loading_bytes_ += location.length;
     lock.unlock();
-    fetchers_.run([this, stripe = run.stripe, chunk] { load(*stripe, *chunk); });
+    fetchers_for(run.stripe->record()).run([this, stripe = run.stripe, chunk] { load(*stripe, *chunk); });
     at = location.end();
   }
 }

@@ -20,7 +20,10 @@ class ReadCache {
   void prefetch(const PinnedRun& run);
 
   // Returns once no read-ahead is under way.
-  void settle() { fetchers_.drain(); }
+  void settle() {
+    fetchers_.drain();
+    far_fetchers_.drain();
+  }
 
  private:
   struct Chunk {
@@ -37,6 +40,7 @@ class ReadCache {
   using Key = std::pair<StripeId, PayloadOffset>;
 
   [[nodiscard]] Location chunk_at(const StripeRecord& record, PayloadOffset at) const;
+  ThreadPool& fetchers_for(const StripeRecord& record);
   bool continues_stream(Location run);
   std::shared_ptr<Chunk> find(StripeId stripe, PayloadOffset at);
   void load(const StripePin& stripe, Chunk& chunk);
@@ -49,7 +53,8 @@ class ReadCache {
   LruCache<Key, std::shared_ptr<Chunk>> chunks_;
   std::uint64_t loading_bytes_ = 0;
   std::array<Stream, 8> streams_{};  // most recent first
-  ThreadPool fetchers_;              // last, so that its jobs end before the rest goes
+  ThreadPool fetchers_;              // these two last, so that their jobs end before the rest goes
+  ThreadPool far_fetchers_;
 };
 
 }  // namespace rcfs
