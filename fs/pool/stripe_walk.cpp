@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <deque>
 
+#include "rcfs/fs/pool/job_depth.h"
 #include "rcfs/fs/pool/pool_core.h"
 
 namespace rcfs {
@@ -19,6 +20,13 @@ constexpr std::chrono::milliseconds kLongestSilence{100};
 std::size_t most_in_flight(PoolCore& core) {
   const std::size_t online = core.members.attendance().online;
   return online <= core.full().code.n ? 4 : std::min<std::size_t>(2 * online, 32);
+}
+
+JobDepth depth_for(PoolCore& core) {
+  const bool any_is_far = std::ranges::any_of(core.members.online(), [](const Members::Link& link) {
+    return link.backend->distance() != Distance::local;
+  });
+  return {core.environment.threads ? most_in_flight(core) : 1, any_is_far, core.members.io_timeout()};
 }
 
 struct Task {
@@ -43,8 +51,8 @@ class Pipeline {
       : core_(core),
         throttle_(throttle),
         walk_(walk),
-        depth_(core.environment.threads ? most_in_flight(core) : 1),
-        workers_("rcfs-mend", core.environment.threads ? depth_ : 0) {}
+        depth_(depth_for(core)),
+        workers_("rcfs-mend", core.environment.threads ? depth_.most() : 0) {}
 
   Status offer(const StripeRecord& record) {
     std::optional<Remedy> remedy = walk_.choose(record);
@@ -68,7 +76,8 @@ class Pipeline {
  private:
   // Needs `mutex_`.
   Clock::time_point start_of(const Task& task) {
-    const bool crowded = running_ == depth_ || (running_ > 0 && memory_ + task.memory > kMemoryInFlight);
+    const bool crowded =
+        running_ >= depth_.allowed() || (running_ > 0 && memory_ + task.memory > kMemoryInFlight);
     if (crowded || tasks_.size() >= kMostUnreported) return Clock::time_point::max();
     return core_.environment.threads ? throttle_.next_start(running_, Clock::now()) : throttle_.paid_up();
   }
@@ -79,6 +88,7 @@ class Pipeline {
     const std::scoped_lock lock(mutex_);
     const Clock::time_point now = Clock::now();
     throttle_.ended(task.expected_bytes, outcome ? outcome->total_read() : 0, now - started, now);
+    depth_.note_stripe(now - started);
     task.outcome = std::move(outcome);
     --running_;
     memory_ -= task.memory;
@@ -144,7 +154,7 @@ class Pipeline {
   PoolCore& core_;
   Throttle& throttle_;
   const StripeWalk& walk_;
-  const std::size_t depth_;
+  JobDepth depth_;
   Clock::time_point last_heard_ = Clock::now();
 
   std::mutex mutex_;  // guards the throttle, the next three and the tasks' outcomes

@@ -2,6 +2,7 @@
 #include <thread>
 
 #include "blob_store.h"
+#include "rcfs/fs/pool/job_depth.h"
 #include "rcfs/fs/pool/pace.h"
 #include "rcfs/fs/pool/recipe.h"
 
@@ -19,6 +20,7 @@ struct Route {
   Distance distance = local;
   Sums sums = Sums::right;
   std::chrono::milliseconds delay{};
+  bool is_narrow = false;  // a read of a mebibyte or more times out unless it is given four seconds
   std::atomic<std::uint64_t> data_received = 0;
   std::atomic<bool> has_combined = false;
 };
@@ -27,9 +29,11 @@ using Outcomes = std::vector<Result<std::size_t>>;
 
 class LateRead final : public Operation<Outcomes> {
  public:
-  LateRead(Pending<Outcomes> read, std::chrono::milliseconds delay) : read_(std::move(read)), delay_(delay) {}
+  LateRead(Pending<Outcomes> read, std::chrono::milliseconds delay, Deadline earliest)
+      : read_(std::move(read)), delay_(delay), earliest_(earliest) {}
 
   Result<Outcomes> wait(Deadline deadline) override {
+    if (deadline < earliest_) return fail_timed_out("");
     std::this_thread::sleep_for(delay_);
     return read_.wait(deadline);
   }
@@ -37,6 +41,7 @@ class LateRead final : public Operation<Outcomes> {
  private:
   Pending<Outcomes> read_;
   std::chrono::milliseconds delay_;
+  Deadline earliest_;
 };
 
 class RoutedBackend final : public Backend {
@@ -64,7 +69,9 @@ class RoutedBackend final : public Backend {
   Pending<Outcomes> read(const ObjectName& name, std::vector<ReadRange> ranges) override {
     if (name.kind != ObjectKind::data) return disk_->read(name, ranges);
     for (const ReadRange& range : ranges) route_.data_received += range.into.size();
-    return Pending<Outcomes>(std::make_shared<LateRead>(disk_->read(name, ranges), route_.delay));
+    const bool is_long = route_.is_narrow && ranges.back().into.size() >= kMiB;
+    const Deadline earliest = is_long ? Deadline::clock::now() + 4s : Deadline();
+    return Pending<Outcomes>(std::make_shared<LateRead>(disk_->read(name, ranges), route_.delay, earliest));
   }
 
   Pending<Buffer> compute(const ObjectName& name, std::string recipe, std::size_t size) override {
@@ -274,6 +281,31 @@ TEST(SlowMember, IsReadOnlyAFewTimesAndStaysInThePool) {
   EXPECT_TRUE(far.blobs.are_in(*far.pool));
   EXPECT_LT(far.routes[2].data_received, usual / 2);
   EXPECT_EQ(must(far.pool->status()).state, PoolState::healthy);
+}
+
+TEST(NarrowLink, ALargeReadIsGivenTimeAndNotGoneRound) {
+  FarPool far(kMsr, kSixHosts, 4 * kMiB, 20);
+  ASSERT_TRUE(far.blobs.are_in(*far.pool));
+  const std::uint64_t needed = far.received_from(host);
+  far.reopen();
+  far.routes[0].is_narrow = far.routes[1].is_narrow = far.routes[2].is_narrow = true;
+  ASSERT_TRUE(far.blobs.are_in(*far.pool));
+  EXPECT_EQ(far.received_from(host), needed);
+}
+
+TEST(NarrowLink, AJobTakesNoMoreStripesAtOnceThanEndInTime) {
+  for (const auto alone : {100ms, 1000ms, 5900ms, 20'000ms}) {
+    JobDepth depth(32, /*any_is_far=*/true, 30s);
+    for (int round = 0; round < 50; ++round) {
+      const std::size_t together = depth.allowed();
+      ASSERT_LT(alone * together, 30s);
+      for (std::size_t i = 0; i < together; ++i) depth.note_stripe(alone * together);
+    }
+    EXPECT_EQ(depth.allowed() == 32, alone == 100ms);
+  }
+  JobDepth near(4, /*any_is_far=*/false, 30s);
+  near.note_stripe(29s);
+  EXPECT_EQ(near.allowed(), 4);
 }
 
 class PaceOfFour : public ::testing::Test {
