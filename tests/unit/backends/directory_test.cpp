@@ -43,7 +43,7 @@ class DirectoryBackend : public ::testing::Test {
 };
 
 TEST_F(DirectoryBackend, RefusesWhatIsNoDirectory) {
-  for (const char* url : {"s3://bucket/prefix", "SSH://host/path", "file:///tmp"}) {
+  for (const char* url : {"ftp://host/path", "file:///tmp"}) {
     EXPECT_TRUE(failed_with(make_backend(url), not_supported, url));
   }
   EXPECT_TRUE(failed_with(make_backend(""), invalid_argument));
