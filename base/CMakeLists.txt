@@ -1,6 +1,6 @@
 pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET GLOBAL libxxhash)
 
-rcfs_layer(rcfs_base buffer.cpp error.cpp hash.cpp log.cpp spinner.cpp text.cpp thread_pool.cpp wire.cpp)
+rcfs_layer(rcfs_base buffer.cpp error.cpp hash.cpp log.cpp quantity.cpp spinner.cpp text.cpp thread_pool.cpp wire.cpp)
 target_link_libraries(rcfs_base PUBLIC fmt::fmt Threads::Threads PRIVATE PkgConfig::xxhash)
 
 # Some builds of xxHash pick their vector unit at run time, through separate entry points.

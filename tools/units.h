@@ -7,6 +7,7 @@
 #include <string_view>
 
 #include "rcfs/base/error.h"
+#include "rcfs/base/quantity.h"
 
 namespace rcfs::tools {
 
@@ -15,9 +16,6 @@ std::string lowercase(std::string_view text);
 // A whole decimal number.
 Result<unsigned> parse_count(std::string_view text);
 Result<std::uint64_t> parse_number(std::string_view text);
-
-// In any letter case. "64K" and "1.5GiB" count in powers of 1024, and "200MB" in powers of 1000.
-Result<std::uint64_t> parse_size(std::string_view text);
 
 // A size a second, with or without "/s".
 Result<std::uint64_t> parse_rate(std::string_view text);
