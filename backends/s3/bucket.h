@@ -8,6 +8,8 @@ namespace rcfs::s3 {
 // The most keys that S3 lists or deletes in one request.
 inline constexpr std::size_t kKeysInRequest = 1000;
 
+inline constexpr const char* kIfAbsent = "If-None-Match: *";
+
 // `condition` is a header, or empty.
 [[nodiscard]] Request put_request(std::string key, std::vector<Buffer> body, std::string condition = {});
 

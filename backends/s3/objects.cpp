@@ -68,22 +68,29 @@ Result<ReadResults> Objects::read_fragment(const ObjectName& name, std::span<con
   return results;
 }
 
-// It needs no fence: a name always stands for the same bytes, and only a root or a frame makes them count.
-Status Objects::put(const ObjectName& name, std::vector<Buffer> parts) {
+// It replaces only what was there while the lease was ours, so a write that lands after a takeover spoils
+// nothing.
+Status Objects::put(const ObjectName& name, const std::vector<Buffer>& parts) {
+  constexpr int kMostRounds = 4;
+  const std::string key = layout::path(name);
   if (name.kind == ObjectKind::root || name.kind == ObjectKind::journal) {
-    return fail(std::errc::not_supported, "{}: {} cannot be replaced whole", client_.name(),
-                layout::path(name));
+    return fail(std::errc::not_supported, "{}: {} cannot be replaced whole", client_.name(), key);
   }
   Usage::Change change(usage_, name);
-  const std::uint64_t size = size_of(parts);
-  const Reply before = RCFS_TRY(lease_.confirm({size_request(layout::path(name))})).front();
-  const Reply reply = RCFS_TRY(client_.perform(put_request(layout::path(name), std::move(parts))));
-  if (reply.answer != Answer::done) {
-    return fail(std::errc::io_error, "{}: the server refuses to store {} (HTTP {})", client_.name(),
-                layout::path(name), reply.status);
+  std::uint64_t replaced = 0;
+  // A round is lost to an earlier try that had landed, or to another write of this name.
+  for (int round = 0; round < kMostRounds; ++round) {
+    const Reply before = RCFS_TRY(lease_.confirm({size_request(key)})).front();
+    if (round == 0) replaced = size_in(before).value_or(0);
+    std::string condition = before.answer == Answer::no_such_key ? kIfAbsent : "";
+    // The reply for an object of no bytes has no ETag.
+    if (before.answer == Answer::done) condition = record_.if_match(before.header("etag"));
+    if (RCFS_TRY(client_.perform(put_request(key, parts, condition))).answer != Answer::done) continue;
+    change.count(replaced, size_of(parts));
+    return {};
   }
-  change.count(size_in(before).value_or(0), size);
-  return {};
+  return fail(std::errc::io_error, "{}: {} keeps changing; is another program writing there?", client_.name(),
+              key);
 }
 
 Status Objects::write(const ObjectName& name, ObjectOffset offset, std::vector<Buffer> parts) {

@@ -13,7 +13,7 @@ class Objects {
       : client_(client), record_(record), lease_(lease), usage_(usage), logs_(client, lease, usage) {}
 
   Result<ReadResults> read(const ObjectName& name, std::span<const ReadRange> ranges);
-  Status put(const ObjectName& name, std::vector<Buffer> parts);
+  Status put(const ObjectName& name, const std::vector<Buffer>& parts);
   Status write(const ObjectName& name, ObjectOffset offset, std::vector<Buffer> parts);
   Status remove(std::span<const ObjectName> names);
   // Does not check that the place is still a member.

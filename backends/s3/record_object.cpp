@@ -54,7 +54,7 @@ std::string RecordObject::if_match(std::string_view etag) const {
 Result<std::optional<StoredRecord>> RecordObject::replace(Record& record, const std::string& etag) {
   for (int spelling = 0; spelling < 2; ++spelling) {
     const Reply reply =
-        RCFS_TRY(client_.perform(record_request(record, etag.empty() ? "If-None-Match: *" : if_match(etag))));
+        RCFS_TRY(client_.perform(record_request(record, etag.empty() ? kIfAbsent : if_match(etag))));
     if (reply.answer == Answer::done) return StoredRecord{record, reply.header("etag")};
     std::optional<StoredRecord> found = RCFS_TRY(fetch());
     if (!found || found->etag != etag) return found;
@@ -68,7 +68,7 @@ Result<std::optional<StoredRecord>> RecordObject::replace(Record& record, const 
 
 Status RecordObject::check_conditions_hold(Record current) {
   const std::string stale = if_match("\"00000000000000000000000000000000\"");
-  for (const std::string& condition : {std::string("If-None-Match: *"), stale}) {
+  for (const std::string& condition : {std::string(kIfAbsent), stale}) {
     if (RCFS_TRY(client_.perform(record_request(current, condition))).answer != Answer::done) continue;
     return fail(std::errc::not_supported,
                 "{}: the server ignores {} on a write, so two writers could destroy the pool; use a server "

@@ -37,9 +37,10 @@ class RecordObject {
   // and have been written by a `replace` with an ETag.
   Status check_conditions_hold(Record current);
 
- private:
+  // The header, as this server wants it.
   [[nodiscard]] std::string if_match(std::string_view etag) const;
 
+ private:
   Client& client_;
   // Some servers, Ceph's among them, match an ETag only without its quotes.
   std::atomic<bool> bare_etags_ = false;
