@@ -36,7 +36,7 @@ void Surroundings::set(const std::string& name, const std::string& value) {
 }
 
 void Surroundings::write(const std::string& file, const std::string& text) const {
-  write_file(home_ / ".aws" / file, text);
+  store_file(home_ / ".aws" / file, text);
 }
 
 }  // namespace rcfs::test

@@ -49,7 +49,7 @@ TEST_F(DirectoryBackend, RefusesWhatIsNoDirectory) {
   EXPECT_TRUE(failed_with(make_backend(""), invalid_argument));
   EXPECT_TRUE(failed_with(make_backend(std::string("a\0b", 3)), invalid_argument));
   EXPECT_OK(make_backend("./odd://name"));
-  write_file(disk, "text");
+  store_file(disk, "text");
   for (const fs::path& path : {disk, disk / "below", fs::path("/dev/null")}) {
     const std::string message = path.string() + ": not a directory";
     EXPECT_TRUE(failed_with(finish(directory_backend(path)->survey()), not_a_directory, message));
@@ -104,7 +104,7 @@ TEST_F(DirectoryBackend, FormatMakesNoMissingParent) {
 TEST_F(DirectoryBackend, OtherPeoplesFilesAreLeftAlone) {
   fs::create_directory(disk);
   for (const char* name : {".hidden", "lock"}) {
-    write_file(disk / name, "mine");
+    store_file(disk / name, "mine");
     EXPECT_EQ(contents_of(*connect()), Contents::foreign);
     EXPECT_TRUE(failed_with(finish(connect()->format()), directory_not_empty, "holds other files"));
     EXPECT_EQ(tree_of(disk), Paths{name});
@@ -114,7 +114,7 @@ TEST_F(DirectoryBackend, OtherPeoplesFilesAreLeftAlone) {
   ASSERT_OK(put(*backend, kTable, blocks(1)));
   const Paths strangers{"catalog/7-1.2", layout::path(kTable) + ".put-mine", layout::path(kTable) + "~",
                         "root.2"};
-  for (const std::string& path : strangers) write_file(disk / path, "mine");
+  for (const std::string& path : strangers) store_file(disk / path, "mine");
   EXPECT_EQ(listing(*backend, ObjectKind::catalog), std::vector{kTable});
   EXPECT_EQ(listing(*backend, ObjectKind::root), std::vector{kRoot});
   ASSERT_OK(finish(backend->unformat()));
@@ -124,7 +124,7 @@ TEST_F(DirectoryBackend, OtherPeoplesFilesAreLeftAlone) {
 TEST_F(DirectoryBackend, AWriterClearsWhatAnInterruptedPutLeft) {
   ASSERT_OK(put(*make_member(connect()), kTable, blocks(1)));
   const fs::path leftover = disk / layout::temporary_path(kTable, 99);
-  write_file(leftover, "torn");
+  store_file(leftover, "torn");
   for (const Access access : {Access::read_only, Access::read_write}) {
     const auto backend = connect();
     ASSERT_OK(finish(backend->lock(access)));

@@ -56,7 +56,7 @@ TEST(Errors, AnExceededQuotaIsAFullDisk) {
 
 class Engine : public ::testing::Test {
  protected:
-  Engine() { write_file(scratch / "file", bytes); }
+  Engine() { store_file(scratch / "file", bytes); }
 
   std::shared_ptr<OpenFile> open_file() const {
     return must(must(Directory::open("scratch", scratch.path()))->open_file("file", O_RDONLY));

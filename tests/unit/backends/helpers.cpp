@@ -64,7 +64,7 @@ std::vector<std::string> tree_of(const std::filesystem::path& top) {
   return paths;
 }
 
-void write_file(const std::filesystem::path& path, std::string_view bytes) {
+void store_file(const std::filesystem::path& path, std::string_view bytes) {
   if (!(std::ofstream(path) << bytes << std::flush))
     throw std::runtime_error("cannot write " + path.string());
 }

@@ -48,6 +48,6 @@ std::shared_ptr<Backend> directory_backend(const std::filesystem::path& path,
 
 // The paths below `top`, relative to it and sorted.
 std::vector<std::string> tree_of(const std::filesystem::path& top);
-void write_file(const std::filesystem::path& path, std::string_view bytes);
+void store_file(const std::filesystem::path& path, std::string_view bytes);
 
 }  // namespace rcfs::test

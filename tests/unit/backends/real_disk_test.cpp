@@ -42,7 +42,7 @@ class Mount {
 class RamfsSite final : private Mount, public DirectorySite {
  public:
   explicit RamfsSite(const char* engine) : Mount("none", "ramfs", 0), DirectorySite(path(), engine) {
-    write_file(path() / "trial", "");
+    store_file(path() / "trial", "");
     EXPECT_FALSE(FileDescriptor(::open((path() / "trial").c_str(), O_RDONLY | O_DIRECT)));
   }
 };
@@ -78,7 +78,7 @@ INSTANTIATE_TEST_SUITE_P(, RealDisk, ::testing::Values("io_uring", "threads"),
 
 // A cut follows each step, since a later flush would cover for one that is missing.
 TEST_P(RealDisk, WhatWasAcknowledgedSurvivesAPowerCut) {
-  write_file(disk.path() / "unflushed", "lost");
+  store_file(disk.path() / "unflushed", "lost");
   cut_power_and_reopen();
   EXPECT_FALSE(fs::exists(disk.path() / "unflushed"));
   EXPECT_EQ(must(read_all(*backend, kRoot)), blocks(0));
