@@ -113,15 +113,26 @@ Result<Space> MemberPrefix::probe() {
 
 // Checked afterwards, so that a writer never learns of its successor's objects, and takes them for litter.
 Result<std::vector<ObjectName>> MemberPrefix::list(ObjectKind kind, unsigned shard) {
-  std::vector<ObjectName> names = RCFS_TRY(objects_.list(kind, shard));
+  std::vector<ObjectName> names;
+  if (kind == ObjectKind::data) {
+    Usage::Recount recount(usage_, kind, shard);
+    if (empty_shards_.pass(shard)) {
+      recount.finish(0);
+      return names;
+    }
+  }
+  names = RCFS_TRY(objects_.list(kind, shard));
+  std::optional<EmptyShards::Run> run;
+  if (kind == ObjectKind::data && names.empty()) run = RCFS_TRY(empty_shards_.find_after(shard));
   RCFS_TRY(check_intact());
+  if (run) empty_shards_.remember(*run);
   return names;
 }
 
 Status MemberPrefix::remove(std::span<const ObjectName> names) {
   ++removals_;
   Status removed = objects_.remove(names);
-  --removals_;
+  if (removed || removed.error().code != std::errc::timed_out) --removals_;
   return removed;
 }
 

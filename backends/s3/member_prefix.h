@@ -3,6 +3,7 @@
 
 #include <atomic>
 
+#include "rcfs/backends/s3/empty_shards.h"
 #include "rcfs/backends/s3/lease_watch.h"
 #include "rcfs/backends/s3/objects.h"
 
@@ -39,12 +40,13 @@ class MemberPrefix {
   Lease lease_{client_, record_, usage_};
   LeaseWatch watch_{client_, record_, lease_.holder()};
   Objects objects_{client_, record_, lease_, usage_};
+  EmptyShards empty_shards_{client_, usage_};
 
   bool reading_ = false;
   std::atomic<bool> bucket_seen_ = false;
   std::atomic<std::uint64_t> birth_ = 0;  // of the member that was found here
-  std::atomic<unsigned> removals_ = 0;
-  std::timed_mutex tenure_;  // held while the lease is taken or given up
+  std::atomic<unsigned> removals_ = 0;    // that may be on their way
+  std::timed_mutex tenure_;               // held while the lease is taken or given up
 };
 
 }  // namespace rcfs::s3

@@ -53,6 +53,17 @@ Tallies Usage::tallies() const {
   return bytes_;
 }
 
+bool Usage::is_unchanged(unsigned shard, const Tallies& then) const {
+  const std::size_t folder = tally_index(ObjectKind::data, shard);
+  const std::scoped_lock lock(mutex_);
+  return changes_begun_[folder] == then[folder];
+}
+
+Tallies Usage::changes_ended() const {
+  const std::scoped_lock lock(mutex_);
+  return changes_ended_;
+}
+
 std::uint64_t total_of(const Tallies& tallies) {
   return std::accumulate(tallies.begin(), tallies.end(), std::uint64_t{0});
 }

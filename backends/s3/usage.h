@@ -47,6 +47,11 @@ class Usage {
   void reset(const Tallies& tallies);
   [[nodiscard]] Tallies tallies() const;
 
+  // Whether no change to a shard of the data was under way when `changes_ended` yielded `then`, or has begun
+  // since.
+  [[nodiscard]] bool is_unchanged(unsigned shard, const Tallies& then) const;
+  [[nodiscard]] Tallies changes_ended() const;
+
  private:
   mutable std::mutex mutex_;  // guards the rest
   Tallies bytes_{};

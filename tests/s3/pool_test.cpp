@@ -87,6 +87,7 @@ TEST_F(PoolOnBuckets, ADeletedBucketIsRepairedWithinTheBound) {
   EXPECT_GE(rebuilt, 32 * kMiB);
   EXPECT_LE(ratio, 1.1);
   EXPECT_GE(ratio, 0.95);
+  EXPECT_LE(relays[0].fragment_reads, 3 * fragments);
 
   EXPECT_TRUE(exited(pool.rcfs({"status", pool.backends}), 0));
   for (const std::size_t other : {0U, 4U}) buckets[other].destroy();
@@ -123,8 +124,8 @@ TEST_F(PoolOnBuckets, AWrongKeyOrAMissingBucketChangesNothing) {
 }
 
 TEST_F(PoolOnBuckets, AServerThatStopsAnsweringIsLeftOutAndTakenBack) {
-  pool.backends[0] = through_relays("size=256M&timeout=2&lease=2")[0];
   pool.create();
+  pool.backends[0] = through_relays("size=256M&timeout=2&lease=2")[0];
   pool.mount();
   write_and_sync(pool / "before", 1);
   relays[0].frozen = true;
@@ -142,7 +143,7 @@ TEST_F(PoolOnBuckets, AServerThatStopsAnsweringIsLeftOutAndTakenBack) {
 }
 
 TEST_F(PoolOnBuckets, ASecondWriterIsRefusedUntilTheFirstIsDead) {
-  pool.backends = through_relays("size=256M&lease=4");
+  pool.backends = through_relays("size=256M&lease=3");
   pool.create();
   pool.mount();
   write_and_sync(pool / "first", 1);
@@ -169,7 +170,8 @@ TEST_F(PoolOnBuckets, AWriterThatComesBackAfterATakeoverSyncsNothing) {
   TestPool second(directly());
   second.mount();
   std::filesystem::remove(second / "late");
-  files.add("large", 7 * kMiB).write_to(second.mountpoint());
+  std::filesystem::remove(second / "large");
+  write_file(second / "large", random_bytes(1, 7 * kMiB));
   sync_file(second / "large");
 
   write_at(late, "lost");
@@ -178,7 +180,10 @@ TEST_F(PoolOnBuckets, AWriterThatComesBackAfterATakeoverSyncsNothing) {
   pool.signal_daemon(SIGKILL);
   second.unmount();
   EXPECT_TRUE(exited(second.rcfs({"scrub", second.backends}), 0));
-  EXPECT_TRUE(second.serves(files));
+  second.mount("ro");
+  EXPECT_TRUE(read_file(second / "large") == random_bytes(1, 7 * kMiB));
+  EXPECT_FALSE(std::filesystem::exists(second / "late"));
+  second.unmount();
 }
 
 }  // namespace

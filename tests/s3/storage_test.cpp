@@ -104,6 +104,21 @@ TEST_F(S3Storage, AListingPutsTheUsageRight) {
   EXPECT_EQ(blocks_used(*backend), 2U);
 }
 
+TEST_F(S3Storage, AScanPassesOverEmptyShardsAndMissesNothing) {
+  const auto backend = make_member(connect());
+  const auto in_shard = [](std::uint64_t shard) { return fragment(shard * kStripesInShardRun); };
+  for (const unsigned shard : {0U, 2U, 0xa0U, 255U}) ASSERT_OK(put(*backend, in_shard(shard), blocks(1)));
+  bucket.store("pool/data/9z", "x");
+  bucket.take_calls();
+  std::vector<ObjectName> found;
+  for (unsigned shard = 0; shard < 256; ++shard) {
+    if (shard == 20) must(put(*backend, in_shard(30), blocks(1)));
+    for (const ObjectName& name : listing(*backend, ObjectKind::data, shard)) found.push_back(name);
+  }
+  EXPECT_EQ(found, (std::vector{in_shard(0), in_shard(2), in_shard(30), in_shard(0xa0), in_shard(255)}));
+  EXPECT_LE(bucket.count(&HttpCall::lists), 20U);
+}
+
 TEST_F(S3Storage, ALongLogIsListedOnceAndRemovedInBulk) {
   const auto backend = make_member(connect());
   constexpr std::uint64_t kSegments = 1100;
