@@ -1,0 +1,65 @@
+#include "rcfs/backends/device/contents.h"
+
+#include <algorithm>
+
+#include "rcfs/backends/device/names.h"
+#include "rcfs/backends/device/signatures.h"
+
+namespace rcfs::device {
+namespace {
+
+// Whatever takes over a device writes this near to one of its ends.
+constexpr std::uint64_t kTelltaleBlocks = 32;
+
+// Spares a member the megabytes that libblkid reads, and its data being taken for a signature.
+bool has_untouched_ends(RawDevice& device, const Label& label) {
+  if (label.blocks != device.blocks()) return false;
+  const Result<Buffer> head = device.read_extent({0, kTelltaleBlocks});
+  const Result<Buffer> tail = device.read_extent({label.blocks - kTelltaleBlocks, kTelltaleBlocks});
+  if (!head || !tail) return false;
+  constexpr std::size_t kRest = (kTelltaleBlocks - 1) * kBlockSize;
+  const auto is_zero = [](Bytes bytes) {
+    return as_text(bytes).find_first_not_of('\0') == std::string::npos;
+  };
+  return decode_label(head->bytes().first(kBlockSize)) && is_zero(head->bytes().last(kRest)) &&
+         decode_label(tail->bytes().last(kBlockSize)) && is_zero(tail->bytes().first(kRest));
+}
+
+bool has_remains_of_label(const Node& node, std::uint64_t start, std::uint64_t size) {
+  if (size < kBlockSize) return false;
+  return std::ranges::any_of(
+      std::array{start, start + round_down(size, kBlockSize) - kBlockSize},
+      [&](std::uint64_t at) { return starts_as_label(as_bytes(node.read_cached(at, kBlockSize))); });
+}
+
+}  // namespace
+
+Result<Findings> examine_contents(const Node& node, RawDevice& device) {
+  using enum Survey::Contents;
+  if (node.size() == 0) {
+    return fail(std::errc::no_such_device, "{}: the device has no size; attach its disk or medium",
+                node.location());
+  }
+  const std::optional<Label> label = RCFS_TRY(read_label(device));
+  if (!label || !has_untouched_ends(device, *label)) {
+    // A bad sector does not cost a member.
+    Result<std::string> signature = find_signature(node);
+    if (!signature && !label) return std::unexpected(signature.error());
+    if (signature && !signature->empty()) return Findings{foreign, std::move(*signature), {}};
+  }
+  if (label && label->has_root()) return Findings{member, {}, label};
+  if (label && label->slots_in_use > 0) return Findings{foreign, "what is left of an rcfs member", label};
+  if (label) return Findings{empty, {}, label};
+  if (!partitions_of(node.number()).empty()) return Findings{foreign, "partitions", {}};
+  if (has_remains_of_label(node, 0, node.size())) return Findings{foreign, "a damaged rcfs label", {}};
+  return Findings{};
+}
+
+std::optional<std::string> labelled_partition(const Node& node) {
+  for (const Partition& partition : partitions_of(node.number())) {
+    if (has_remains_of_label(node, partition.start, partition.size)) return partition.name;
+  }
+  return std::nullopt;
+}
+
+}  // namespace rcfs::device
