@@ -27,7 +27,7 @@ Result<std::shared_ptr<Directory>> Directory::open(const std::string& location,
   FileDescriptor descriptor(::open(absolute_path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
   if (!descriptor && errno == ENOTDIR) {
     return fail(std::errc::not_a_directory,
-                "{}: not a directory; to use a disk, make a filesystem on it and give a directory there",
+                "{}: not a directory or a block device; to use an image file, attach it with losetup",
                 location);
   }
   const std::optional<FileFacts> facts = descriptor ? examine(descriptor.get(), "") : std::nullopt;
