@@ -1,6 +1,7 @@
 // The plans that bring new members: a repair onto them, and an addition.
 #include <algorithm>
 
+#include "rcfs/backends/local_backend.h"
 #include "rcfs/base/log.h"
 #include "rcfs/base/text.h"
 #include "rcfs/fs/pool/change_plan.h"
@@ -22,7 +23,8 @@ Result<bool> holds_data(Backend& backend, const Environment& environment) {
 
 class Planner {
  public:
-  Planner(PoolCore& core, JobKind kind) : core_(core), kind_(kind), members_(core.members.snapshot()) {
+  Planner(PoolCore& core, JobKind kind, bool force)
+      : core_(core), kind_(kind), force_(force), members_(core.members.snapshot()) {
     for (const Member& member : members_) {
       if (!member.online() && !member.entry.retired) absent_.push_back(&member);
     }
@@ -62,15 +64,20 @@ class Planner {
     std::vector<Candidate> candidates = RCFS_TRY(survey_locations(locations, core_.environment));
     RCFS_TRY(check_distinct(places_of(candidates), core_.mountpoint));
     for (Candidate& candidate : candidates) RCFS_TRY(consider(std::move(candidate)));
+    // What can be undone is formatted first.
+    std::ranges::stable_partition(plan_.newcomers,
+                                  [](const Change::Arrival& each) { return !each.candidate.to_erase; });
+    return {};
+  }
+
+  Status take_if_vacant(Candidate candidate) {
+    RCFS_TRY(check_vacant_or_mark(candidate, force_));
+    plan_.newcomers.push_back({std::move(candidate), 0, {}});
     return {};
   }
 
   Status consider(Candidate candidate) {
-    if (!candidate.holds(Survey::Contents::member)) {
-      RCFS_TRY(check_vacant(candidate));
-      plan_.newcomers.push_back({std::move(candidate), 0, {}});
-      return {};
-    }
+    if (!candidate.holds(Survey::Contents::member)) return take_if_vacant(std::move(candidate));
     const auto open = std::ranges::find_if(members_, [&](const Member& member) {
       return member.online() && member.place.identity == candidate.survey->identity;
     });
@@ -89,7 +96,15 @@ class Planner {
     const SlotPair pair = read_root_slots({&candidate.backend, 1}, core_.environment.io_timeout).front();
     const std::optional<std::uint16_t> current = pair.current();
     const Root root = core_.committer.root();
-    if (!current || pair.slots.at(*current)->root.pool != root.pool) return check_vacant(candidate);
+    // A root that cannot be read just now may be this pool's.
+    for (const Result<RootSlot>& slot : pair.slots) {
+      if (!current && is_device(*candidate.survey) && slot.error().code != std::errc::bad_message &&
+          slot.error().code != std::errc::no_such_file_or_directory) {
+        return std::unexpected(slot.error());
+      }
+    }
+    if (!current || pair.slots.at(*current)->root.pool != root.pool)
+      return take_if_vacant(std::move(candidate));
     const RootSlot& slot = *pair.slots.at(*current);
     const MemberEntry* as_it_knows = slot.root.find(slot.member);
     const bool was_being_rebuilt = as_it_knows == nullptr || as_it_knows->rebuilding;
@@ -105,7 +120,17 @@ class Planner {
       plan_.newcomers.push_back({std::move(candidate), 0, {}});
       return {};
     }
-    return check_vacant(candidate);
+    // A former member is another matter, unless it has writes that are nowhere else.
+    const MemberEntry* entry = root.find(slot.member);
+    if (is_device(*candidate.survey) &&
+        (has_writes_unknown_to(slot, root) || (entry != nullptr && !entry->dropped))) {
+      return fail(
+          std::errc::directory_not_empty,
+          "{} is not empty: it is a backend of this pool, which --force does not erase. If its data is no "
+          "longer wanted, zero its first and its last MiB",
+          candidate.name());
+    }
+    return take_if_vacant(std::move(candidate));
   }
 
   // A device's free space is shared evenly by all on it.
@@ -160,6 +185,7 @@ class Planner {
 
   PoolCore& core_;
   const JobKind kind_;
+  const bool force_;
   const std::vector<Member> members_;
   std::vector<const Member*> absent_;  // and not yet spoken for
   Change plan_;
@@ -168,11 +194,11 @@ class Planner {
 }  // namespace
 
 Result<Change> plan_repair(PoolCore& core, const RepairOptions& options) {
-  return Planner(core, JobKind::repair).repair(options);
+  return Planner(core, JobKind::repair, options.force).repair(options);
 }
 
-Result<Change> plan_addition(PoolCore& core, std::span<const std::string> locations) {
-  return Planner(core, JobKind::add).add(locations);
+Result<Change> plan_addition(PoolCore& core, std::span<const std::string> locations, bool force) {
+  return Planner(core, JobKind::add, force).add(locations);
 }
 
 }  // namespace rcfs

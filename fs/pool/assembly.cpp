@@ -4,6 +4,7 @@
 #include <map>
 #include <set>
 
+#include "rcfs/backends/local_backend.h"
 #include "rcfs/fs/pool/lineage.h"
 #include "rcfs/fs/pool/newcomer.h"
 #include "rcfs/fs/pool/root_slots.h"
@@ -21,6 +22,7 @@ struct Sighting {
   unsigned damaged_slots = 0;
   std::string problem;
 
+  [[nodiscard]] bool on_device() const { return slot && is_device(*candidate.survey); }
   [[nodiscard]] const std::string& location() const {
     return candidate.survey ? candidate.survey->canonical_location : candidate.name();
   }
@@ -35,10 +37,15 @@ bool is_users_mistake(const Error& error) {
                             error.code) > 0;
 }
 
+std::string what_is_in(const Candidate& foreign) {
+  return foreign.survey->found.empty() ? "other files" : foreign.survey->found;
+}
+
 std::string why_not_a_member(const Candidate& candidate) {
   if (!candidate.survey) return describe(candidate.survey.error());
   if (candidate.holds(Contents::absent)) return "it does not exist";
-  return candidate.holds(Contents::empty) ? "it is empty" : "it holds other files";
+  if (candidate.holds(Contents::empty)) return "it is empty";
+  return "it holds " + what_is_in(candidate);
 }
 
 class Assembler {
@@ -57,7 +64,9 @@ class Assembler {
     RCFS_TRY(check_one_pool());
     if (locations.size() == 1) RCFS_TRY(find_the_others());
     RCFS_TRY(check_no_copies());
-    Assembly assembly = gather(*RCFS_TRY(choose()));
+    const RootSlot& chosen = *RCFS_TRY(choose());
+    for (Sighting& sighting : sightings_) RCFS_TRY(keep_lasting_name(sighting, chosen.root));
+    Assembly assembly = gather(chosen);
     if (locations.size() > 1) RCFS_TRY(check_no_stray_paths(assembly));
     return assembly;
   }
@@ -158,30 +167,94 @@ class Assembler {
   Status find_the_others() {
     const RootSlot first = *sightings_.front().slot;
     const MemberEntry* itself = first.root.find(first.member);
-    if (itself == nullptr || itself->location != sightings_.front().location()) {
+    // The names of devices change by themselves, so one that has moved is not taken for a copy.
+    const bool moved = itself != nullptr && itself->location != sightings_.front().location();
+    if (itself == nullptr || (moved && !sightings_.front().on_device())) {
       absence_ = fmt::format("not looked for, since {} has moved; name every backend",
                              sightings_.front().location());
       return {};
     }
-    std::set<std::string> tried{itself->location};
-    while (true) {
+    seeks_devices_ = true;
+    std::set<std::string> tried{sightings_.front().location()};
+    for (bool scanned = false;;) {
       std::vector<std::string> untried;
+      bool lacks_device = moved;
       for (const MemberEntry& entry : RCFS_TRY(choose())->root.members) {
-        if (!entry.dropped && holder_of(entry.id) == nullptr && tried.insert(entry.location).second)
-          untried.push_back(entry.location);
+        if (entry.dropped || holder_of(entry.id) != nullptr) continue;
+        lacks_device |=
+            is_device_name(entry.location) || std::ranges::any_of(sightings_, &Sighting::on_device);
+        if (tried.insert(entry.location).second) untried.push_back(entry.location);
       }
-      if (untried.empty()) return {};
-      std::vector<Candidate> candidates = RCFS_TRY(survey_locations(untried, environment_));
-      for (Candidate& candidate : candidates) RCFS_TRY(drop_if_stranger(candidate, first.root.pool));
-      RCFS_TRY(look_into(std::move(candidates)));
+      if (!untried.empty()) {
+        std::vector<Candidate> candidates = RCFS_TRY(survey_locations(untried, environment_));
+        for (Candidate& candidate : candidates) RCFS_TRY(drop_if_stranger(candidate, first.root.pool));
+        RCFS_TRY(look_into(without_those_seen(std::move(candidates))));
+      } else if (lacks_device && !std::exchange(scanned, true)) {
+        RCFS_TRY(scan_devices(first.root.pool));
+      } else {
+        return {};
+      }
     }
+  }
+
+  // A device has several names, and may now have one that another had.
+  [[nodiscard]] std::vector<Candidate> without_those_seen(std::vector<Candidate> candidates) const {
+    std::set<std::string> seen;
+    for (const Sighting& sighting : sightings_) {
+      if (sighting.candidate.survey) seen.insert(sighting.candidate.survey->identity);
+    }
+    std::erase_if(candidates, [&](const Candidate& each) {
+      return each.holds(Contents::member) && is_device(*each.survey) &&
+             !seen.insert(each.survey->identity).second;
+    });
+    return candidates;
+  }
+
+  // A copy of a member that is in its place is passed over, as are former members. Other copies are refused
+  // later.
+  Status scan_devices(PoolId pool) {
+    const Root root = RCFS_TRY(choose())->root;
+    std::vector<Candidate> found;
+    for (const std::string& location : environment_.find_devices()) {
+      for (Candidate& candidate :
+           without_those_seen(RCFS_TRY(survey_locations({&location, 1}, environment_)))) {
+        const std::optional<RootSlot> slot = peek_at_root(candidate);
+        if (!slot || slot->root.pool != pool) continue;
+        const MemberEntry* entry = root.find(slot->member);
+        const Sighting* holder = holder_of(slot->member);
+        if (entry != nullptr &&
+            (entry->dropped || (holder != nullptr && holder->location() == entry->location)))
+          continue;
+        found.push_back(std::move(candidate));
+      }
+    }
+    return look_into(std::move(found));
+  }
+
+  // Takes no lock.
+  [[nodiscard]] std::optional<RootSlot> peek_at_root(const Candidate& candidate) const {
+    if (!candidate.holds(Contents::member)) return std::nullopt;
+    const SlotPair pair = read_root_slots({&candidate.backend, 1}, environment_.io_timeout).front();
+    const std::optional<std::uint16_t> current = pair.current();
+    return current ? std::optional(*pair.slots.at(*current)) : std::nullopt;
+  }
+
+  // A name under /dev/disk is not given up for the one that the kernel has chosen this time.
+  Status keep_lasting_name(Sighting& sighting, const Root& root) const {
+    const auto lasts = [](const std::string& location) { return location.contains("/disk/by-"); };
+    const MemberEntry* entry = sighting.on_device() ? root.find(sighting.slot->member) : nullptr;
+    if (entry == nullptr || !lasts(entry->location) || lasts(sighting.location())) return {};
+    const Result<Survey> there =
+        RCFS_TRY(survey_locations({&entry->location, 1}, environment_)).front().survey;
+    if (there && there->identity == sighting.candidate.survey->identity)
+      sighting.candidate.survey->canonical_location = entry->location;
+    return {};
   }
 
   // Another pool may be in use where a member once was, and must be neither locked nor minded.
   Status drop_if_stranger(Candidate& candidate, PoolId pool) const {
     if (!candidate.holds(Contents::member)) return {};
-    const SlotPair pair = read_root_slots({&candidate.backend, 1}, environment_.io_timeout).front();
-    if (const auto current = pair.current(); current && pair.slots.at(*current)->root.pool != pool) {
+    if (const std::optional<RootSlot> slot = peek_at_root(candidate); slot && slot->root.pool != pool) {
       candidate.survey = fail(std::errc::invalid_argument, "it now holds another pool");
     }
     return check_distinct(places_of({&candidate, 1}), options_.mountpoint);
@@ -210,8 +283,8 @@ class Assembler {
     for (const Sighting& sighting : sightings_) {
       if (!sighting.candidate.holds(Contents::foreign) || missing-- > 0) continue;
       return fail(std::errc::invalid_argument,
-                  "{} holds other files, and no rcfs pool. Check the path, or leave it out",
-                  sighting.candidate.name());
+                  "{} holds {}, and no rcfs pool. Check the path, or leave it out", sighting.candidate.name(),
+                  what_is_in(sighting.candidate));
     }
     return {};
   }
@@ -263,6 +336,7 @@ class Assembler {
   [[nodiscard]] Assembly gather(const RootSlot& chosen) const {
     Assembly assembly;
     assembly.root = chosen.root;
+    assembly.seeks_devices = seeks_devices_;
     for (const MemberEntry& entry : chosen.root.members) {
       assembly.members.push_back(member_for(entry, chosen.root));
     }
@@ -272,7 +346,8 @@ class Assembler {
         const bool is_named_as_missing = std::ranges::any_of(assembly.members, [&](const Member& member) {
           return member.entry.location == sighting.location();
         });
-        if (!is_named_as_missing) {
+        // Where one backend stood for the pool, nobody asked for a name that a device once had.
+        if (!is_named_as_missing && !(seeks_devices_ && is_device_name(sighting.location()))) {
           assembly.warnings.push_back(
               fmt::format("{} is not used: {}", sighting.candidate.name(), sighting.problem));
         }
@@ -295,6 +370,7 @@ class Assembler {
   const OpenOptions& options_;
   const Environment& environment_;
   std::vector<Sighting> sightings_;
+  bool seeks_devices_ = false;
   std::string absence_ = "it was not given";
 };
 

@@ -10,6 +10,7 @@ struct Assembly {
   Root root;
   std::vector<Member> members;      // one for each in the root, found or not
   std::vector<std::string> places;  // all that were looked at
+  bool seeks_devices = false;  // one backend stood for the pool, and members may be found by their labels
   EpochNumber highest_claim;
   std::uint64_t damaged_slots = 0;
   std::vector<std::string> warnings;

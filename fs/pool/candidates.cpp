@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "rcfs/backends/local_backend.h"
 #include "rcfs/fs/pool/root.h"
 
 namespace rcfs {
@@ -10,6 +11,18 @@ namespace {
 bool lies_inside(std::string_view inner, std::string_view outer) {
   if (outer.ends_with('/')) outer.remove_suffix(1);
   return inner.size() > outer.size() && inner.starts_with(outer) && inner[outer.size()] == '/';
+}
+
+Status check_device_vacant(const Candidate& candidate) {
+  if (candidate.holds(Survey::Contents::empty)) return {};
+  if (candidate.holds(Survey::Contents::absent)) {
+    return fail(std::errc::no_such_device,
+                "{}: no such device. Check its name, and that the disk is attached", candidate.name());
+  }
+  return fail(std::errc::directory_not_empty, "{} is not empty: it holds {}. {}", candidate.name(),
+              candidate.survey->found,
+              candidate.survey->erasable ? "Use an empty device, or give --force to erase this one"
+                                         : "Not even --force erases it as it is; use another device");
 }
 
 }  // namespace
@@ -69,7 +82,8 @@ Status check_distinct(std::span<const NamedPlace> places, const std::string& mou
         return fail(std::errc::invalid_argument,
                     "{} and {} are the same backend, given twice; name each once", place.name, other.name);
       }
-      if (lies_inside(location, other.canonical_location)) {
+      if (lies_inside(location, other.canonical_location) ||
+          (!other.identity.empty() && lies_inside(place.identity, other.identity))) {
         return fail(std::errc::invalid_argument,
                     "{} lies inside the backend {}; give each backend a place of its own", place.name,
                     other.name);
@@ -80,7 +94,7 @@ Status check_distinct(std::span<const NamedPlace> places, const std::string& mou
 }
 
 Status check_vacant(const Candidate& candidate) {
-  RCFS_TRY(candidate.survey);
+  if (is_device(RCFS_TRY(candidate.survey))) return check_device_vacant(candidate);
   if (candidate.holds(Survey::Contents::foreign)) {
     return fail(std::errc::directory_not_empty,
                 "{} is not empty: it holds other files. Use an empty directory", candidate.name());
@@ -95,6 +109,14 @@ Status check_vacant(const Candidate& candidate) {
   return {};
 }
 
+Status check_vacant_or_mark(Candidate& candidate, bool force) {
+  Status vacant = check_vacant(candidate);
+  if (vacant || !force || !candidate.survey || !candidate.survey->erasable) return vacant;
+  candidate.survey->contents = Survey::Contents::foreign;
+  candidate.to_erase = true;
+  return {};
+}
+
 Result<std::vector<std::uint64_t>> free_space_of(std::span<const Candidate> candidates,
                                                  const Environment& environment) {
   std::vector<std::string> devices;
@@ -103,7 +125,7 @@ Result<std::vector<std::uint64_t>> free_space_of(std::span<const Candidate> cand
   std::vector<std::uint64_t> shares;
   for (const Candidate& candidate : candidates) {
     const Space space = RCFS_TRY(candidate.backend->probe().wait(deadline_in(environment)));
-    shares.push_back(space.available /
+    shares.push_back((candidate.to_erase ? space.total : space.available) /
                      static_cast<std::uint64_t>(std::ranges::count(devices, candidate.survey->device)));
   }
   return shares;

@@ -10,6 +10,7 @@ namespace rcfs {
 struct Candidate {
   std::shared_ptr<Backend> backend;
   Result<Survey> survey;
+  bool to_erase = false;  // when it is formatted
 
   [[nodiscard]] const std::string& name() const { return backend->location(); }
   [[nodiscard]] bool holds(Survey::Contents contents) const { return survey && survey->contents == contents; }
@@ -34,7 +35,10 @@ Status check_distinct(std::span<const NamedPlace> places, const std::string& mou
 // Refuses a place that could not be looked at, or is neither absent nor empty.
 Status check_vacant(const Candidate& candidate);
 
-// The free space of each, shared evenly among the candidates on one device.
+// Likewise, but with `force` a device that can be erased is marked for it. Nothing is changed yet.
+Status check_vacant_or_mark(Candidate& candidate, bool force);
+
+// The free space of each, or what erasing it would give, shared evenly among the candidates on one device.
 Result<std::vector<std::uint64_t>> free_space_of(std::span<const Candidate> candidates,
                                                  const Environment& environment);
 

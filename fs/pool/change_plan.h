@@ -7,7 +7,7 @@
 namespace rcfs {
 
 Result<Change> plan_repair(PoolCore& core, const RepairOptions& options);
-Result<Change> plan_addition(PoolCore& core, std::span<const std::string> locations);
+Result<Change> plan_addition(PoolCore& core, std::span<const std::string> locations, bool force);
 Result<Change> plan_removal(PoolCore& core, std::span<const std::string> names);
 Result<Change> plan_rebalance(PoolCore& core);
 Result<Change> plan_recode(PoolCore& core, const CodeChoice& choice);

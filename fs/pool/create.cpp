@@ -47,8 +47,14 @@ Status write_first_roots(const std::vector<Member>& formatted, const Coding& ful
 
 Status format_all(std::span<const Candidate> candidates, const Coding& full, const Environment& environment,
                   std::vector<Member>& formatted) {
-  for (const Candidate& candidate : candidates) {
-    formatted.push_back(RCFS_TRY(format_member(candidate, formatted, environment)));
+  // What can be undone goes first. The members keep the order in which they were given.
+  for (const bool erasing : {false, true}) {
+    for (std::size_t i = 0; i < candidates.size(); ++i) {
+      if (candidates[i].to_erase != erasing) continue;
+      Member member = RCFS_TRY(format_member(candidates[i], formatted, environment));
+      formatted.insert(erasing ? formatted.begin() + static_cast<std::ptrdiff_t>(i) : formatted.end(),
+                       std::move(member));
+    }
   }
   return write_first_roots(formatted, full, environment);
 }
@@ -59,9 +65,9 @@ Status Pool::create(const std::vector<std::string>& locations, const CreateOptio
                     const Environment& environment) {
   const codec::CodeSpec& code = options.code;
   RCFS_TRY(choose_code({code.kind, code.n, code.k, code.d, code.point}, locations.size()));
-  const std::vector<Candidate> candidates = RCFS_TRY(survey_locations(locations, environment));
+  std::vector<Candidate> candidates = RCFS_TRY(survey_locations(locations, environment));
   RCFS_TRY(check_distinct(places_of(candidates)));
-  for (const Candidate& candidate : candidates) RCFS_TRY(check_vacant(candidate));
+  for (Candidate& candidate : candidates) RCFS_TRY(check_vacant_or_mark(candidate, options.force));
   const Coding full = RCFS_TRY(fit_coding(candidates, options, environment));
 
   std::vector<Member> formatted;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "rcfs/backends/local_backend.h"
 #include "rcfs/base/log.h"
 #include "rcfs/fs/pool/lineage.h"
 #include "rcfs/fs/pool/newcomer.h"
@@ -38,9 +39,12 @@ Status weigh(const RootSlot& theirs, const Root& ours, bool enough_stayed) {
 // Yields whether any member is away. One that keeps failing is tried less and less often.
 bool Homecoming::note_absentees() {
   std::map<MemberId, unsigned> away;
+  sought_.clear();
   for (const Member& member : core_.members.snapshot()) {
     if (member.online() || member.entry.dropped) continue;
     away.emplace(member.entry.id, member.comebacks);
+    if (is_device(member.place) || (seeks_all_devices_ && is_device_name(member.entry.location)))
+      sought_.insert(member.entry.id);
     if (absentees_.contains(member.entry.id)) continue;
     interval_ = std::min(kFirstInterval * (1 << std::min(member.comebacks, 12U)), kLongestInterval);
     next_try_ = core_.environment.now() + interval_;
@@ -76,6 +80,31 @@ std::vector<Candidate> Homecoming::survey_places(std::span<const std::string> al
     const std::string before = std::exchange(watched->second.appearance, appearance_of(survey));
     changed |=
         candidates[i].holds(Survey::Contents::member) && !before.empty() && before != appearance_of(survey);
+  }
+  return candidates;
+}
+
+// Those with a label that are neither online nor among the places. A new one makes a try due.
+std::vector<Candidate> Homecoming::survey_devices(std::span<const Candidate> places, bool& due) {
+  if (sought_.empty()) return {};
+  const std::vector<std::string> before = std::exchange(labelled_, core_.environment.find_devices());
+  due |= std::ranges::any_of(labelled_,
+                             [&](const std::string& at) { return std::ranges::count(before, at) == 0; });
+  if (!due) return {};
+  std::set<std::string> known;  // by name and by identity
+  for (const Member& member : core_.members.snapshot()) {
+    if (member.online()) known.insert({member.entry.location, member.place.identity});
+  }
+  for (const Candidate& place : places)
+    known.insert({place.name(), place.survey ? place.survey->identity : ""});
+  std::vector<Candidate> candidates;
+  for (const std::string& location : labelled_) {
+    if (known.contains(location)) continue;
+    const Result<std::shared_ptr<Backend>> backend = core_.environment.connect(location);
+    if (!backend) continue;
+    Candidate candidate{*backend, (*backend)->survey().wait(std::chrono::steady_clock::now() + patience_)};
+    if (candidate.holds(Survey::Contents::member) && !known.contains(candidate.survey->identity))
+      candidates.push_back(std::move(candidate));
   }
   return candidates;
 }
@@ -139,11 +168,13 @@ void Homecoming::turn_away(MemberId id, const std::string& location, const Error
 }
 
 // Makes the member at this place readable, and yields it if it is locked and may be taken back.
-std::optional<Homecoming::Returner> Homecoming::receive(const Candidate& candidate, const Search& search) {
+std::optional<Homecoming::Returner> Homecoming::receive(const Candidate& candidate, const Search& search,
+                                                        bool by_label) {
   const Result<Returner> seen = read_root(candidate);
   if (!seen || seen->slot.root.pool != core_.store.pool() || !absentees_.contains(seen->slot.member))
     return {};
   const MemberId id = seen->slot.member;
+  if (by_label && !sought_.contains(id)) return {};
   absentees_.erase(id);  // a copy of it at another place is passed over
   if (const Status weighed = weigh(seen->slot, core_.committer.newest_root(), /*enough_stayed=*/true);
       !weighed) {
@@ -218,14 +249,19 @@ Status Homecoming::look(const Search& search) {
   bool changed = false;
   const std::vector<Candidate> places = survey_places(search.also, changed);
   note_places_given(places);
-  const bool due = search.at_once || changed || core_.environment.now() >= next_try_;
+  bool due = search.at_once || changed || core_.environment.now() >= next_try_;
+  const bool receives = search.at_once || !search.only;
+  const std::vector<Candidate> devices = receives ? survey_devices(places, due) : std::vector<Candidate>();
   let_go(places, due);
   if (!due) return {};
   const std::map<MemberId, unsigned> absentees = absentees_;
   std::vector<Returner> returners;
-  for (const Candidate& place : places) {
-    if (!place.holds(Survey::Contents::member) || (!search.at_once && search.only)) continue;
-    if (std::optional<Returner> returner = receive(place, search)) returners.push_back(std::move(*returner));
+  for (const bool by_label : {false, true}) {
+    for (const Candidate& place : by_label ? devices : places) {
+      if (!place.holds(Survey::Contents::member) || !receives) continue;
+      if (std::optional<Returner> returner = receive(place, search, by_label))
+        returners.push_back(std::move(*returner));
+    }
   }
   absentees_ = absentees;
   interval_ = std::min(2 * interval_,

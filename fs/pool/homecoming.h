@@ -2,6 +2,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 
 #include "rcfs/fs/pool/candidates.h"
 #include "rcfs/fs/pool/root_slots.h"
@@ -11,7 +12,8 @@ namespace rcfs {
 struct PoolCore;
 
 // Only places that the pool was opened with or given since are looked at, and any member may turn up at any
-// of them. Guarded by the membership mutex.
+// of them. A block device that the pool has had, or has sought, is also looked for by its label. Guarded by
+// the membership mutex.
 class Homecoming {
  public:
   struct Search {
@@ -26,6 +28,8 @@ class Homecoming {
   explicit Homecoming(PoolCore& core) : core_(core) {}
 
   void watch(const std::string& location) { places_[location]; }
+  // For a pool that was opened by one backend, which stood for all.
+  void seek_all_devices() { seeks_all_devices_ = true; }
 
   // Does nothing while no member is away. A member that is taken back starts a new epoch, as an open does.
   Status look(const Search& search);
@@ -43,9 +47,10 @@ class Homecoming {
 
   bool note_absentees();
   std::vector<Candidate> survey_places(std::span<const std::string> also, bool& changed);
+  std::vector<Candidate> survey_devices(std::span<const Candidate> places, bool& due);
   void note_places_given(std::span<const Candidate> places);
   void let_go(std::span<const Candidate> places, bool examine);
-  std::optional<Returner> receive(const Candidate& candidate, const Search& search);
+  std::optional<Returner> receive(const Candidate& candidate, const Search& search, bool by_label);
   Result<Returner> read_root(const Candidate& candidate);
   std::optional<EpochNumber> admit(std::span<const Returner> returners, const Root& newest);
   void turn_away(MemberId id, const std::string& location, const Error& cause);
@@ -53,7 +58,10 @@ class Homecoming {
   PoolCore& core_;
   std::map<std::string, Watched> places_;
   std::map<MemberId, unsigned> absentees_;  // with their comebacks
-  std::chrono::milliseconds patience_{};    // of the present search
+  bool seeks_all_devices_ = false;
+  std::set<MemberId> sought_;             // the absentees that may be found by their labels
+  std::vector<std::string> labelled_;     // as the last scan found them
+  std::chrono::milliseconds patience_{};  // of the present search
   std::chrono::seconds interval_{};
   Deadline next_try_;
 };

@@ -11,6 +11,11 @@ Result<Member> format_member(const Candidate& candidate, std::span<const Member>
                              const Environment& environment) {
   Member member;
   member.backend = candidate.backend;
+  if (candidate.to_erase) {
+    RCFS_TRY(member.backend->erase().wait(deadline_in(environment)));
+    log_event(Severity::notice,
+              fmt::format("{} held {}, and has been erased", candidate.name(), candidate.survey->found));
+  }
   RCFS_TRY(member.backend->format().wait(deadline_in(environment)));
   const Result<Survey> survey = member.backend->survey().wait(deadline_in(environment));
   if (!survey) {

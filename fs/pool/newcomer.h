@@ -5,7 +5,8 @@
 
 namespace rcfs {
 
-// Formats a vacant place, and gives it an id that none of `others` has. It holds no root yet.
+// Formats a place that is vacant or to be erased, and gives it an id that none of `others` has. It holds no
+// root yet.
 Result<Member> format_member(const Candidate& candidate, std::span<const Member> others,
                              const Environment& environment);
 

@@ -192,8 +192,8 @@ Result<JobReport> Pool::repair(const RepairOptions& options) {
 }
 
 Result<JobReport> Pool::add(const std::vector<std::string>& locations, const JobOptions& options) {
-  return run_job(*core_,
-                 {JobKind::add, options, [&] { return plan_addition(*core_, locations); }, locations, 0});
+  return run_job(*core_, {JobKind::add, options,
+                          [&] { return plan_addition(*core_, locations, options.force); }, locations, 0});
 }
 
 Result<JobReport> Pool::remove(const std::vector<std::string>& members, const JobOptions& options) {

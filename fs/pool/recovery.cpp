@@ -148,6 +148,7 @@ Result<std::unique_ptr<PoolCore>> recover_pool(const std::vector<std::string>& l
       std::make_unique<PoolCore>(assembly.root, std::move(assembly.members), writable, options, environment);
   core->warnings = std::move(assembly.warnings);
   for (const std::string& place : assembly.places) core->homecoming.watch(place);
+  if (assembly.seeks_devices) core->homecoming.seek_all_devices();
   core->members.probe(environment.io_timeout);
   if (Status loaded = load(*core, assembly.root, options); !loaded) {
     if (options.mode != Mode::inspect) return std::unexpected(loaded.error());
