@@ -6,6 +6,7 @@
 #include <filesystem>
 #include <future>
 
+#include "rcfs/backends/local_backend.h"
 #include "rcfs/base/thread_pool.h"
 #include "rcfs/fs/pool/options.h"
 #include "rcfs/tools/channel.h"
@@ -79,9 +80,17 @@ Status Announcement::update(const std::vector<std::string>& backends) {
   const std::size_t kept = claims_.size();
   for (const std::string& backend : backends) RCFS_TRY(announce(backend, backend));
   if (claims_.size() == kept) return {};
-  const std::vector<std::string> real = real_paths(spellings_);
+  // The name that a device is remembered by may be a link itself.
+  std::vector<std::string> names;
+  std::ranges::copy_if(backends, std::back_inserter(names), is_device_name);
+  const std::size_t devices = names.size();
+  names.insert(names.end(), spellings_.begin(), spellings_.end());
+  const std::vector<std::string> real = real_paths(names);
   for (std::size_t index = 0; index < real.size(); ++index) {
-    if (is_wanted(real[index])) RCFS_TRY(announce(spellings_[index], real[index]));
+    if (real[index].empty()) continue;
+    const auto first = static_cast<std::size_t>(std::ranges::find(real, real[index]) - real.begin());
+    const std::string& backend = first < devices ? names[first] : real[index];
+    if (is_wanted(backend)) RCFS_TRY(announce(index < devices ? real[index] : names[index], backend));
   }
   return {};
 }
