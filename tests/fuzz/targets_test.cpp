@@ -29,7 +29,7 @@ TEST_P(FuzzTarget, SurvivesItsSeedsCutShortAndWithAnyByteChanged) {
 
 INSTANTIATE_TEST_SUITE_P(Parsers, FuzzTarget,
                          ::testing::Values(&root_target, &frame_target, &fragment_target, &records_target,
-                                           &recipe_target));
+                                           &label_target, &recipe_target));
 
 }  // namespace
 }  // namespace rcfs::fuzz

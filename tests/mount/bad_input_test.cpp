@@ -3,6 +3,7 @@
 
 #include "rcfs/base/hash.h"
 #include "rcfs/base/wire.h"
+#include "rcfs/tests/mount/objects.h"
 #include "rcfs/tests/mount/test_pool.h"
 
 namespace rcfs::test {
@@ -45,6 +46,7 @@ TEST_F(BadInput, ImpossibleCodes) {
 }
 
 TEST_F(BadInput, CreateOnOtherFiles) {
+  pool.use_directories();
   fs::create_directory(disks[3]);
   write_file(disks[3] / "thesis.tex", "years of work");
   EXPECT_TRUE(refused({kRcfs, "create", disks}, 1, {disks[3], "other files"}));
@@ -64,7 +66,7 @@ TEST_F(BadInput, CreateOnAFileOrBelowNothing) {
 
 TEST_F(BadInput, BackendGivenTwice) {
   EXPECT_TRUE(refused({kRcfs, "create", disks, disks[1] / ""}, 1, {disks[1], "twice"}));
-  fs::create_directory(disks[1]);
+  if (!fs::exists(disks[1])) fs::create_directory(disks[1]);
   fs::create_directory_symlink(disks[1], other);
   EXPECT_TRUE(refused({kRcfs, "create", disks, other}, 1, {disks[1], other, "twice"}));
   pool.create();
@@ -72,6 +74,7 @@ TEST_F(BadInput, BackendGivenTwice) {
 }
 
 TEST_F(BadInput, BackendInsideAnother) {
+  pool.use_directories();
   fs::create_directory(disks[0]);
   EXPECT_TRUE(refused({kRcfs, "create", disks, disks[0] / "inner"}, 1, {disks[0] / "inner", "inside"}));
 }
@@ -95,6 +98,7 @@ TEST_F(BadInput, MountWithAStranger) {
 }
 
 TEST_F(BadInput, MountWithACopyOfAMember) {
+  pool.use_directories();
   pool.create();
   fs::copy(disks[2], other, fs::copy_options::recursive);
   EXPECT_TRUE(refused({kRcfs, "mount", disks, other, pool.mountpoint()}, 1, {other, disks[2], "copies"}));
@@ -135,21 +139,23 @@ TEST_F(BadInput, PoolInUse) {
 }
 
 // The envelope of a root is the same in every version: magic, version, body length, body, hash.
-void set_format_version(const Path& slot, std::uint64_t version) {
-  const std::string bytes = read_file(slot);
+void set_format_version(std::string& bytes, std::uint64_t version) {
   WireReader old(bytes);
   WireWriter envelope;
   envelope.raw(old.raw(8)).word(version);
   old.word();
   const std::string_view body = old.raw(old.word());
   const std::string hashed = envelope.word(body.size()).raw(body).take();
-  write_at(open_file(slot, O_WRONLY), hashed + WireWriter().word(hash_bytes(as_bytes(hashed))).take());
+  bytes.replace(0, hashed.size() + 8, hashed + WireWriter().word(hash_bytes(as_bytes(hashed))).take());
 }
 
 TEST_F(BadInput, UnknownFormatVersion) {
   pool.create();
   for (const Path& disk : disks) {
-    for (const char* slot : {"root.0", "root.1"}) set_format_version(disk / slot, 99);
+    for (auto& [slot, bytes] : objects_at(disk, ObjectKind::root)) {
+      set_format_version(bytes, 99);
+      store_object(disk, slot, bytes);
+    }
   }
   const Words reason{disks[0], "format version 99"};
   EXPECT_TRUE(refused({kRcfs, "mount", disks, pool.mountpoint()}, 1, reason));

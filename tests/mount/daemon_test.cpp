@@ -6,6 +6,7 @@
 #include <csignal>
 
 #include "rcfs/base/types.h"
+#include "rcfs/tests/mount/objects.h"
 #include "rcfs/tests/mount/test_pool.h"
 #include "rcfs/tests/support/random_bytes.h"
 #include "rcfs/tests/support/system_call.h"
@@ -153,9 +154,8 @@ TEST_F(Daemon, TheTimerCommitsWithoutAnFsync) {
   pool.mount("commit=0.05");
   const auto journals = [&] {
     return std::ranges::count_if(pool.backends, [](const Path& backend) {
-      if (!fs::exists(backend / "journal")) return false;
-      return std::ranges::any_of(files_by_size(backend / "journal"), [](const Path& log) {
-        return read_file(log).contains("committed by the timer");
+      return std::ranges::any_of(objects_at(backend, ObjectKind::journal), [](const auto& log) {
+        return log.second.contains("committed by the timer");
       });
     });
   };
@@ -208,8 +208,9 @@ TEST_F(Daemon, TakesRelativePathsAndHoldsNothingOfTheCallers) {
   pool.options.directory = pool.scratch();
   fs::create_directory(pool.scratch() / "odd, name\\");
   // The pipe to cat stays open for as long as the daemon has it.
-  const char* const script = R"(ulimit -Sn 256; "$0" mount ./disk0/ 'odd, name\/' 2>&1 7>&1 <&- | cat)";
-  ASSERT_TRUE(exited(pool.run({"sh", "-c", script, kRcfs}), 0));
+  const char* const script = R"(ulimit -Sn 256; "$0" mount "./$1/" 'odd, name\/' 2>&1 7>&1 <&- | cat)";
+  ASSERT_TRUE(
+      exited(pool.run({"sh", "-c", script, kRcfs, pool.backends[0].lexically_relative(pool.scratch())}), 0));
   const Path process = fmt::format("/proc/{}", pool.daemon());
   EXPECT_EQ(fs::read_symlink(process / "cwd"), "/");
   EXPECT_FALSE(read_file(process / "limits").contains("open files            256 "));
@@ -261,6 +262,9 @@ TEST_F(Daemon, WarnsThatAMountHidesWhatTheMountpointHolds) {
 }
 
 TEST_F(Daemon, OnlyTheOwnerCanReadWhatIsOnABackend) {
+  for (std::size_t index = 0; index < pool.backends.size(); ++index) pool.destroy(index);
+  pool.use_directories();
+  pool.create_small();
   pool.launcher = {"sh", "-c", "umask 0; exec \"$@\"", "sh"};
   pool.fill(files);
   pool.destroy(1);

@@ -6,6 +6,7 @@
 #include <array>
 
 #include "rcfs/base/types.h"
+#include "rcfs/tests/device/loop_device.h"
 #include "rcfs/tests/support/random_bytes.h"
 #include "rcfs/tests/support/system_call.h"
 
@@ -136,6 +137,8 @@ void FileSet::write_to(const Path& root) const {
 std::map<std::string, std::string> fingerprint(const Paths& roots) {
   std::map<std::string, std::string> prints;
   for (const Path& root : roots) {
+    if (fs::is_block_file(root))
+      prints[root] = fmt::format("{} and {} sectors", device_statistic(root, 7), device_statistic(root, 14));
     if (!fs::is_directory(root)) continue;
     prints[root] = "directory";
     for (const fs::directory_entry& entry : fs::recursive_directory_iterator(root)) {

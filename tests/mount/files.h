@@ -54,7 +54,8 @@ class FileSet {
   std::map<Path, File> files_;
 };
 
-// Everything at and below these paths: for a file its size, its time and a hash of its bytes.
+// Everything at and below these paths: for a file its size, its time and a hash of its bytes, and for a
+// block device how much has been written to it and discarded.
 std::map<std::string, std::string> fingerprint(const Paths& roots);
 
 // The files at and below `root`, largest first.

@@ -90,6 +90,7 @@ class Surroundings : public ::testing::Test {
 
   // The build may lie where that user cannot reach.
   void act_as_nobody() {
+    pool.use_directories();  // only root may use the loop devices
     pool.programs = pool.scratch();
     for (const Path& program : {kRcfs, kRcfsRepair}) fs::copy(program, pool.programs);
     fs::permissions(pool.scratch(), fs::perms(0755));

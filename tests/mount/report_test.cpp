@@ -3,6 +3,7 @@
 
 #include "rcfs/base/types.h"
 #include "rcfs/fs/tree/records.h"
+#include "rcfs/tests/mount/objects.h"
 #include "rcfs/tests/mount/test_pool.h"
 #include "rcfs/tests/support/hollow_pool.h"
 #include "rcfs/tests/support/results.h"
@@ -14,16 +15,14 @@ namespace {
 
 namespace fs = std::filesystem;
 
-void spoil_a_block(const Path& fragment) {
-  write_at(open_file(fragment, O_WRONLY), "rot", stat_of(fragment).st_size / 2);
+void spoil_a_block(const Path& backend, const ObjectName& fragment) {
+  std::string bytes = objects_at(backend, ObjectKind::data).at(fragment);
+  store_object(backend, fragment, bytes.replace(bytes.size() / 2, 3, "rot"));
 }
 
-// The fragments of one full stripe, in the order of the backends.
-Paths fragments_of_a_stripe(const TestPool& pool) {
-  Paths fragments;
-  for (const Path& backend : pool.backends) fragments.push_back(files_by_size(backend / "data").front());
-  for (const Path& fragment : fragments) EXPECT_EQ(fragment.stem(), fragments.front().stem());
-  return fragments;
+// The same stripe's on every backend, and a full one.
+ObjectName first_fragment(const Path& backend) {
+  return objects_at(backend, ObjectKind::data).begin()->first;
 }
 
 tools::Volume open_to_write(const TestPool& pool) {
@@ -46,6 +45,7 @@ TEST(Reports, VersionAndHelp) {
 
 TEST(Reports, CreateSaysWhatThePoolGives) {
   TestPool pool;
+  pool.use_directories();  // which share a device
   const ProcessResult created = pool.rcfs({"create", pool.backends});
   EXPECT_TRUE(exited(created, 0, {"warning", "device"}));
   EXPECT_TRUE(holds(created.out, {"msr (6,4,5)", "usable space", "2 backends", "2.50", "Reed-Solomon: 4"}));
@@ -95,7 +95,8 @@ TEST(Reports, APoolMountedThroughLinksIsFoundByEitherSpelling) {
   pool.create_small();
   Paths links;
   for (const Path& backend : pool.backends)
-    fs::create_directory_symlink(backend, links.emplace_back(backend.string() + " link"));
+    fs::create_directory_symlink(
+        backend, links.emplace_back(pool.scratch() / (backend.filename().string() + " link")));
   ASSERT_TRUE(exited(pool.rcfs({"mount", links, pool.mountpoint()}), 0));
   EXPECT_EQ(pool.status().text("mountpoint"), pool.mountpoint());
   // Nothing needs resolving, which a disk that hangs would prevent.
@@ -147,8 +148,9 @@ TEST(Reports, RepairGivesItsFigures) {
   EXPECT_TRUE(holds(plain.out, {"rcfs-repair ", "--onto " + pool.backends[2].string()}));
 
   const Words request{"--json", pool.backends[0], "--onto", pool.backends[2]};
+  const auto untouched = fingerprint({pool.backends[2]});
   const Json planned(pool.repair({"--dry-run", request}).out);
-  EXPECT_FALSE(fs::exists(pool.backends[2]));
+  EXPECT_EQ(fingerprint({pool.backends[2]}), untouched);
   const ProcessResult result = pool.repair(request);
   ASSERT_TRUE(exited(result, 0, "100%"));
   const Json report(result.out);
@@ -178,8 +180,7 @@ TEST(Reports, AnInterruptedRepairEndsCleanlyAndGoesOn) {
   pool.destroy(2);
   const Words request{pool.backends, "--onto", pool.backends[2]};
   ChildProcess slow(Words{kRcfsRepair, "--limit", "1M", request}.list);
-  const Path rebuilt = pool.backends[2] / "data";
-  ASSERT_TRUE(eventually([&] { return fs::exists(rebuilt) && !fs::is_empty(rebuilt); }));
+  ASSERT_TRUE(eventually([&] { return !objects_at(pool.backends[2], ObjectKind::data).empty(); }));
   slow.signal(SIGINT);
   EXPECT_TRUE(exited(slow.wait(), 1, "interrupted"));
   EXPECT_EQ(pool.status().text("state"), "degraded");
@@ -198,7 +199,7 @@ TEST(Reports, ScrubMendsRot) {
   pool.create_small();
   const FileSet files = FileSet().add("large", 4 * kMiB);
   pool.fill(files);
-  spoil_a_block(fragments_of_a_stripe(pool)[2]);
+  spoil_a_block(pool.backends[2], first_fragment(pool.backends[2]));
   const ProcessResult result = pool.rcfs({"scrub", "--json", pool.backends});
   ASSERT_TRUE(exited(result, 0));
   const Json report(result.out);
@@ -230,7 +231,7 @@ TEST(Reports, NobodyIsToldToDeleteAFileThatReconnectingSaves) {
   pool.create_small();
   const FileSet files = FileSet().add("large", 4 * kMiB);
   pool.fill(files);
-  spoil_a_block(fragments_of_a_stripe(pool)[2]);
+  spoil_a_block(pool.backends[2], first_fragment(pool.backends[2]));
   for (const std::size_t index : {0U, 1U}) pool.unplug(index);
   const ProcessResult scrubbed = pool.rcfs({"scrub", pool.backends});
   EXPECT_TRUE(exited(scrubbed, 1));
@@ -261,7 +262,8 @@ TEST(Reports, ADamagedFileWithoutAPathIsListedByNumber) {
   }
   must(volume.close());
   for (const std::size_t index : {0U, 1U, 2U}) {
-    for (const Path& fragment : files_by_size(pool.backends[index] / "data")) spoil_a_block(fragment);
+    for (const auto& [fragment, bytes] : objects_at(pool.backends[index], ObjectKind::data))
+      spoil_a_block(pool.backends[index], fragment);
   }
   const ProcessResult scrubbed = pool.rcfs({"scrub", pool.backends});
   EXPECT_TRUE(exited(scrubbed, 1));
@@ -287,9 +289,8 @@ TEST(Reports, FilesBeyondRepairAreNamedAndCanBeDeleted) {
   pool.create_small();
   const Path name = "folder/r\xe9sum\xe9";
   pool.fill(FileSet().add(name, 4 * kMiB));
-  const Paths fragments = fragments_of_a_stripe(pool);
-  fs::remove(fragments[0]);
-  fs::remove(fragments[1]);
+  for (const Path& backend : {pool.backends[0], pool.backends[1]})
+    remove_object(backend, first_fragment(backend));
   pool.destroy(2);
 
   const ProcessResult repaired = pool.repair({"--json", pool.backends, "--onto", pool.backends[2]});

@@ -29,7 +29,7 @@ TEST_P(EachCode, AnyKBackendsMovedAndShuffledGiveEveryByte) {
     if (std::cmp_not_equal(std::popcount(chosen), code.k)) continue;
     pool.backends.clear();
     for (unsigned index = 0; index < code.n; ++index) {
-      const Path moved = pool.scratch() / fmt::format("moved {}", random());
+      const Path moved = places[index].parent_path() / fmt::format("moved {}", random());
       fs::rename(std::exchange(places[index], moved), moved);
       if ((chosen >> index & 1U) != 0) pool.backends.push_back(moved);
     }

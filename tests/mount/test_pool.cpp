@@ -10,6 +10,7 @@
 #include <stdexcept>
 #include <thread>
 
+#include "rcfs/backends/local_backend.h"
 #include "rcfs/fs/fuse/mounts.h"
 #include "rcfs/fs/pool/pool.h"
 #include "rcfs/tests/support/results.h"
@@ -34,7 +35,11 @@ std::set<pid_t> children() {
   return found;
 }
 
-Path unplugged(const Path& backend) { return backend.string() + ".unplugged"; }
+Path unplugged(const Path& backend) {
+  // A device would still be found beside the others.
+  const Path folder = is_device_name(backend) ? backend.parent_path().parent_path() : backend.parent_path();
+  return folder / (backend.filename().string() + ".unplugged");
+}
 
 }  // namespace
 
@@ -69,8 +74,20 @@ Words::Words(std::initializer_list<Words> parts) {
 }
 
 TestPool::TestPool(std::size_t backend_count) : TestPool(Paths()) {
-  while (backends.size() < backend_count)
-    backends.push_back(scratch_ / fmt::format("disk{}", backends.size()));
+  backends.resize(backend_count);
+  use_directories();
+  if (const char* bare = std::getenv("RCFS_TEST_BARE"); bare == nullptr || std::string_view(bare) != "1")
+    return;
+  device_folder_.emplace(scratch_ / "dev");
+  for (Path& backend : backends) {
+    const unsigned sector_size = devices_.size() % 2 == 0 ? 512 : 4096;
+    backend = device_folder_->link(devices_.emplace_back(8 * kGiB, sector_size), backend.filename());
+  }
+}
+
+void TestPool::use_directories() {
+  for (std::size_t index = 0; index < backends.size(); ++index)
+    backends[index] = scratch_ / fmt::format("disk{}", index);
 }
 
 TestPool::TestPool(Paths paths) : backends(std::move(paths)), mountpoint_(scratch_ / "mount") {
@@ -149,6 +166,7 @@ Json TestPool::status() {
 }
 
 void TestPool::destroy(std::size_t index) const {
+  if (fs::is_block_file(backends.at(index))) return zero_ends(backends.at(index));
   // A daemon may be making and renaming files there meanwhile.
   ASSERT_TRUE(eventually([&] {
     std::error_code raced;

@@ -3,12 +3,15 @@
 
 #include <gtest/gtest.h>
 
+#include <deque>
 #include <functional>
 #include <initializer_list>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "rcfs/codec/code_spec.h"
+#include "rcfs/tests/device/loop_device.h"
 #include "rcfs/tests/mount/files.h"
 #include "rcfs/tests/mount/json.h"
 #include "rcfs/tests/support/process.h"
@@ -45,7 +48,8 @@ inline constexpr codec::CodeSpec kDefaultCode{codec::CodeKind::msr, 6, 4, 5};
 // yield no ProcessResult throw if the program fails.
 class TestPool {
  public:
-  // The backends are directories of its own, which do not exist yet.
+  // The backends are directories of its own, which do not exist yet. With RCFS_TEST_BARE=1 they are empty
+  // loop devices.
   explicit TestPool(std::size_t backend_count = 6);
   explicit TestPool(Paths paths);
   ~TestPool();
@@ -60,6 +64,9 @@ class TestPool {
   [[nodiscard]] const Path& scratch() const { return scratch_.path(); }
   [[nodiscard]] const Path& mountpoint() const { return mountpoint_; }
   Path operator/(const Path& name) const { return mountpoint_ / name; }
+
+  // For a test of what only a directory has. Makes the backends directories, even with RCFS_TEST_BARE.
+  void use_directories();
 
   ProcessResult run(const Words& command);
   ProcessResult rcfs(const Words& arguments) { return run({programs / "rcfs", arguments}); }
@@ -77,7 +84,7 @@ class TestPool {
   ::testing::AssertionResult serves(const FileSet& files, const std::vector<std::size_t>& without = {});
   Json status();
 
-  // Deletes the backend and all that it holds.
+  // Deletes the backend and all that it holds. A device is left empty.
   void destroy(std::size_t index) const;
   // Moves it out of the way, and back.
   void unplug(std::size_t index) const;
@@ -97,6 +104,8 @@ class TestPool {
 
   ScratchDirectory scratch_;
   Path mountpoint_;
+  std::optional<DeviceFolder> device_folder_;
+  std::deque<LoopDevice> devices_;
   std::vector<pid_t> daemons_;  // children not yet waited for, so no other process has these ids
 };
 

@@ -35,6 +35,7 @@ std::string describe(const ObjectName& name) {
 
 Survey::Contents Disk::contents() const {
   if (!plugged) return Survey::Contents::absent;
+  if (!platter.blank()) return platter_contents();
   if (objects.empty()) return Survey::Contents::empty;
   const bool has_root = objects.begin()->first.kind == ObjectKind::root;
   return has_root ? Survey::Contents::member : Survey::Contents::foreign;
@@ -90,6 +91,7 @@ void Disk::mislay(const Write& write, Dice& dice) {
 
 void Disk::land_all_in_flight(Dice& dice) {
   for (const Write& write : std::exchange(in_flight, {})) land(write, Fate::whole, dice);
+  for (const device::Piece& piece : std::exchange(late_pieces, {})) platter.write(piece);
 }
 
 void Disk::remove(const ObjectName& name) {
@@ -100,11 +102,19 @@ void Disk::wipe() {
   objects.clear();
   removed.clear();
   in_flight.clear();
+  platter = {};
+  late_pieces.clear();
   ++wipes;
 }
 
 std::string Disk::rot(Dice& dice) {
   if (objects.empty()) return "nothing";
+  if (!platter.blank()) {
+    const std::uint64_t block = any_block_to_damage(dice);
+    platter.flip_bit(block, dice.below(dice.one_in(2) ? 1024 : 8 * kBlockSize));
+    reread();
+    return fmt::format("flipped a bit of block {}", block);
+  }
   const ObjectName name = dice.pick(objects).first;
   std::string bytes = *objects[name];
   if (bytes.empty() || dice.one_in(5)) {
@@ -129,6 +139,21 @@ void Disk::cut_power(Dice& dice) {
   for (const auto& [name, bytes] : std::exchange(removed, {})) {
     if (dice.one_in(3) && bytes->size() <= available()) objects.emplace(name, bytes);
   }
+  if (platter.blank()) return;
+  land_all_in_flight(dice);
+  platter.cut_power(dice);
+  reread();
+}
+
+void Disk::take_backup() {
+  if (!backup)
+    backup = std::make_shared<const std::pair<std::map<ObjectName, Blob>, Platter>>(objects, platter);
+}
+
+void Disk::restore_backup() {
+  // An image cannot be restored under a process that has the device open.
+  if (!platter.blank()) wipe();
+  std::tie(objects, platter) = *std::exchange(backup, nullptr);
 }
 
 void Shelf::set_tolerance(unsigned losses) {

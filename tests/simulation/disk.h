@@ -12,6 +12,7 @@
 #include "rcfs/codec/code_spec.h"
 #include "rcfs/fs/pool/ids.h"
 #include "rcfs/tests/simulation/dice.h"
+#include "rcfs/tests/simulation/platter.h"
 
 namespace rcfs::simulation {
 
@@ -46,7 +47,10 @@ struct Disk {
   std::map<ObjectName, Blob> objects{};
   std::map<ObjectName, Blob> removed{};  // a power cut may bring these back
   std::vector<Write> in_flight{};
-  std::shared_ptr<const std::map<ObjectName, Blob>> backup{};  // `objects` as they once were
+  // On a shelf of bare disks this holds the bytes, and `objects` is what was last read from it.
+  Platter platter{};
+  std::vector<device::Piece> late_pieces{};  // of writes that failed
+  std::shared_ptr<const std::pair<std::map<ObjectName, Blob>, Platter>> backup{};
   bool plugged = false;
   std::uint64_t wipes = 0;
   Standing standing = Standing::faulty;
@@ -71,6 +75,19 @@ struct Disk {
   // Flips a bit in an object, cuts it short or deletes it, and says which.
   std::string rot(Dice& dice);
   void cut_power(Dice& dice);
+  // Unless it has one.
+  void take_backup();
+  void restore_backup();
+
+  // bare_disk.cpp
+  // Enough to leave `capacity` for objects.
+  [[nodiscard]] std::uint64_t blocks() const;
+  [[nodiscard]] Survey::Contents platter_contents() const;
+  // Brings `objects` up to date, all of them or some, as a new reader of the platter would find them.
+  void reread();
+  void reread(std::span<const ObjectName> names);
+  [[nodiscard]] bool may_be_damaged(std::uint64_t block) const;
+  [[nodiscard]] std::uint64_t any_block_to_damage(Dice& dice) const;
 };
 
 // What accepted jobs must come to in the end, whatever interrupts them, unless they are cancelled.
@@ -86,6 +103,7 @@ struct Shelf {
   unsigned faults_left = 0;  // how many faultless disks may still lose that standing
   Aims aims{};
   bool reshuffled = false;  // disks have changed places
+  bool bare = false;        // they are block devices, with the real allocator on them
 
   [[nodiscard]] unsigned faults() const { return tolerance - faults_left; }
   // Not below `faults`.

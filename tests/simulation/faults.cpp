@@ -6,11 +6,11 @@ namespace rcfs::simulation {
 void Timeline::strike() {
   Shelf& shelf = machine_.shelf;
   auto& [location, disk] = dice_.pick(shelf.disks);
-  if (!disk.in_flight.empty()) {
+  if (!disk.in_flight.empty() || !disk.late_pieces.empty()) {
     note(trace_, "late writes land on {}", location);
     return disk.land_all_in_flight(dice_);
   }
-  if (!disk.backup) disk.backup = std::make_shared<const std::map<ObjectName, Blob>>(disk.objects);
+  disk.take_backup();
   const std::uint64_t roll = dice_.below(14);
   if (!setting_.faults || !shelf.demote(disk, roll < 9 ? Standing::faulty : Standing::lying)) return;
   if (roll < 3) {
@@ -32,7 +32,7 @@ void Timeline::strike() {
     note(trace_, "{} mislays one write in {}", location, disk.lie_odds);
   } else if (roll < 12) {
     note(trace_, "{} is restored from a backup", location);
-    disk.objects = *std::exchange(disk.backup, nullptr);
+    disk.restore_backup();
   } else {
     for (std::uint64_t left = 1 + dice_.below(8); left > 0; --left) {
       note(trace_, "{} rots: {}", location, disk.rot(dice_));

@@ -158,6 +158,7 @@ void check_recoded(const Inventory& inventory, const codec::CodeSpec& code) {
 }
 
 void check_copies_are_real(Machine& machine) {
+  for (auto& [location, disk] : machine.shelf.disks) disk.reread();
   const auto core = look_inside(machine);
   for (const StripeRecord& stripe : stripes_of(*core)) {
     for (unsigned node = 0; node < stripe.fragments.size(); ++node) {
@@ -188,6 +189,7 @@ void check_journal_is_whole(Machine& machine) {
 }
 
 void check_nothing_leaked(Machine& machine, const Model& model) {
+  for (auto& [location, disk] : machine.shelf.disks) disk.reread();
   const auto core = look_inside(machine);
   std::map<std::string, std::set<ObjectName>> named;
   for (const auto& [member, name] : objects_named_by(*core)) {

@@ -5,27 +5,10 @@
 #include <optional>
 
 #include "rcfs/backends/request.h"
+#include "rcfs/tests/simulation/bare_backend.h"
 
 namespace rcfs::simulation {
 namespace {
-
-// Does its work when it is waited on, and never if it is not.
-template <typename T, typename Work>
-Pending<T> when_awaited(Machine& machine, Work work) {
-  struct Deferred final : Operation<T> {
-    Deferred(Machine& owner, Work step) : machine(owner), work(std::move(step)) {}
-    Result<T> wait(Deadline) override {
-      const std::scoped_lock lock(machine.mutex);
-      for (const Buffer& buffer : std::exchange(machine.late_reads, {})) {
-        std::ranges::fill(buffer.bytes(), std::byte{0xee});
-      }
-      return work();
-    }
-    Machine& machine;
-    Work work;
-  };
-  return Pending<T>(std::make_shared<Deferred>(machine, std::move(work)));
-}
 
 class FaultyBackend final : public Backend {
  public:
@@ -232,8 +215,10 @@ class FaultyBackend final : public Backend {
 
 Environment Machine::environment() {
   return {.connect = [this](const std::string& location) -> Result<std::shared_ptr<Backend>> {
+            if (shelf.bare) return make_bare_backend(*this, location);
             return std::make_shared<FaultyBackend>(*this, location);
           },
+          .find_devices = [] { return std::vector<std::string>(); },
           .random = [this] { return dice.next(); },
           .now = [this] { return clock; },
           .threads = false};

@@ -11,6 +11,7 @@
 // Only disks that Shelf::demote has admitted fail, lie or leave, so no loss has an excuse.
 #pragma once
 
+#include <algorithm>
 #include <mutex>
 #include <vector>
 
@@ -40,5 +41,23 @@ struct Machine {
   std::vector<Buffer> late_reads;
   std::mutex mutex;  // RocksDB calls from threads of its own
 };
+
+// Does its work when it is waited on, and never if it is not.
+template <typename T, typename Work>
+Pending<T> when_awaited(Machine& machine, Work work) {
+  struct Deferred final : Operation<T> {
+    Deferred(Machine& owner, Work step) : machine(owner), work(std::move(step)) {}
+    Result<T> wait(Deadline) override {
+      const std::scoped_lock lock(machine.mutex);
+      for (const Buffer& buffer : std::exchange(machine.late_reads, {})) {
+        std::ranges::fill(buffer.bytes(), std::byte{0xee});
+      }
+      return work();
+    }
+    Machine& machine;
+    Work work;
+  };
+  return Pending<T>(std::make_shared<Deferred>(machine, std::move(work)));
+}
 
 }  // namespace rcfs::simulation

@@ -42,10 +42,12 @@ codec::CodeSpec any_code(std::size_t members, unsigned least_losses, Dice& dice,
   }
 }
 
-Shelf create_pool(const Geometry& geometry, const std::function<std::uint64_t()>& disk_size, Dice& dice) {
+Shelf create_pool(const Geometry& geometry, const std::function<std::uint64_t()>& disk_size, Dice& dice,
+                  bool bare) {
   const auto& [code, members] = geometry;
   Machine machine({.disks = {}, .tolerance = code.n - code.k, .faults_left = code.n - code.k}, dice.fork(),
                   {});
+  machine.shelf.bare = bare;
   for (unsigned i = 0; i < members; ++i) {
     machine.shelf.disks[fmt::format("/disk{}", i)] = {
         .capacity = disk_size(), .plugged = true, .standing = Standing::trusted};

@@ -20,7 +20,8 @@ codec::CodeSpec any_code(std::size_t members, unsigned least_losses, Dice& dice,
                          std::size_t kinds = kAllKinds);
 
 // An empty pool on "/disk0", "/disk1" and so on, all of them trusted.
-Shelf create_pool(const Geometry& geometry, const std::function<std::uint64_t()>& disk_size, Dice& dice);
+Shelf create_pool(const Geometry& geometry, const std::function<std::uint64_t()>& disk_size, Dice& dice,
+                  bool bare = false);
 
 // The disks in any order, with or without those that are away, or just one.
 std::vector<std::string> any_arguments(Machine& machine);

@@ -61,7 +61,7 @@ void Timeline::send_member_away() {
   Disk& disk = machine_.shelf.disks[location];
   if (!setting_.faults || !machine_.shelf.demote(disk, Standing::faulty)) return;
   note(trace_, "{} leaves", location);
-  if (!disk.backup) disk.backup = std::make_shared<const std::map<ObjectName, Blob>>(disk.objects);
+  disk.take_backup();
   disk.plugged = false;
 }
 
@@ -73,7 +73,7 @@ void Timeline::welcome_members() {
     if (!disk.faultless()) faulty.push_back(location);
     if (disk.plugged || !disk.backup || !dice_.one_in(4) || !shelf.demote(disk, Standing::lying)) continue;
     note(trace_, "{} is restored from a backup", location);
-    disk.objects = *std::exchange(disk.backup, nullptr);
+    disk.restore_backup();
   }
   if (faulty.size() > 1 && dice_.one_in(3)) {
     faulty = dice_.shuffled(std::move(faulty));

@@ -31,6 +31,7 @@ int run(int count, char** arguments) {
       app.add_option("--crash-points", crash_points, "Run further seeds until this many have passed");
   app.add_option("--one-in", plan.one_in, "Cut the power at one write in so many, whatever the seed chooses");
   app.add_option("--write", plan.only_write, "Cut the power only at this write; 0 for none")->excludes(goal);
+  app.add_flag("--bare", plan.bare, "Make the members block devices, and cut the power at their writes");
   app.add_flag("--trace", traced, "Print every event");
   app.add_flag("--keep-going", keep_going, "Go on to the next seed after a failure");
   CLI11_PARSE(app, count, arguments);

@@ -61,7 +61,8 @@ class Watch {
 };
 
 void create_and_live(const Setting& setting, Dice dice, std::uint64_t steps) {
-  const Shelf shelf = create_pool(setting.geometry, [&] { return setting.any_disk_size(dice); }, dice);
+  const Shelf shelf =
+      create_pool(setting.geometry, [&] { return setting.any_disk_size(dice); }, dice, setting.plan.bare);
   Machine machine(shelf, dice.fork(), {});
   History history;
   history.add(observe(*require_ok(Mount::open(machine, OpenOptions::Mode::read_only), "a mount")->tree));
@@ -93,8 +94,8 @@ Status simulate(const Plan& plan, Counts& counts) {
       setting.tight ? smallest_useful_member(full) + (6 + dice.below(12)) * full.fragment_size() : 64 * kMiB;
   setting.at_write = [&](std::optional<std::uint64_t> write) {
     replay_advice =
-        fmt::format("seed {} failed. Replay it with: rcfs_simulate --seed {} --write {} --trace\n", plan.seed,
-                    plan.seed, write.value_or(0));
+        fmt::format("seed {} failed. Replay it with: rcfs_simulate --seed {} --write {}{} --trace\n",
+                    plan.seed, plan.seed, write.value_or(0), plan.bare ? " --bare" : "");
   };
   setting.at_write(std::nullopt);
   note(plan.trace, "seed {}: {} on {} disks of {} bytes and up to {} more", plan.seed,

@@ -30,6 +30,7 @@ struct Plan {
   // Cuts it only at this write, whose number a failure gives.
   std::optional<std::uint64_t> only_write{};
   Trace trace{};
+  bool bare = false;  // the members are block devices
 };
 
 // What was done, to show that a run reached the cases that it is meant to.

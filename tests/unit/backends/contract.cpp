@@ -142,7 +142,8 @@ TEST_P(BackendContract, EachRangeIsShortOnlyAtTheEnd) {
 TEST_P(BackendContract, AnObjectCutInMidBlockReadsShort) {
   const auto backend = make_member(site->connect());
   ASSERT_OK(put(*backend, kFragment, blocks(1, 3)));
-  for (const std::size_t size : {2 * kBlockSize + 512, kBlockSize + 1, std::size_t{100}, std::size_t{0}}) {
+  for (const std::size_t wanted : {2 * kBlockSize + 512, kBlockSize + 1, std::size_t{100}, std::size_t{0}}) {
+    const std::size_t size = round_down(wanted, site->smallest_cut());
     site->truncate(kFragment, size);
     EXPECT_EQ(must(read_all(*backend, kFragment)), blocks(1, 3).substr(0, size));
     EXPECT_EQ(must(read(*backend, kFragment, round_up(size, kBlockSize), kBlockSize)), "");

@@ -19,6 +19,8 @@ class Site {
   virtual void take_away() = 0;
   virtual void bring_back() = 0;
   virtual void wipe() = 0;
+  // Objects can be cut only to multiples of this.
+  [[nodiscard]] virtual std::uint64_t smallest_cut() const { return 1; }
   virtual void truncate(const ObjectName& name, std::uint64_t size) = 0;
 };
 
