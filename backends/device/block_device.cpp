@@ -55,16 +55,11 @@ std::vector<Status> BlockDevice::read(std::span<const Piece> pieces) {
 
 Status BlockDevice::write(std::span<const Piece> pieces, Durability durability) {
   RCFS_CHECK(claim_ && claim_->access() == Access::read_write);
-  const bool at_once = durability == Durability::at_once;
-  auto batch =
-      std::make_shared<Batch>(batch_to_write(at_once ? claim_->synchronous_file() : claim_->file(), pieces));
-  // Several transfers share one flush. So too, what a ring may finish after the process is gone holds the
-  // lock.
-  const bool then_flush = at_once && batch->transfers.size() > 1;
-  if (then_flush) batch->file = claim_->file();
+  const auto batch = std::make_shared<Batch>(batch_to_write(claim_->file(), pieces));
   run_to_end(engine_, batch);
   RCFS_TRY(batch->write_status());
-  return then_flush ? flush() : Status{};
+  // Not O_DSYNC: on a block device Linux follows that write's FUA with a flush, which makes two.
+  return durability == Durability::at_once ? flush() : Status{};
 }
 
 Status BlockDevice::flush() {

@@ -55,6 +55,13 @@ Result<Findings> examine_contents(const Node& node, RawDevice& device) {
   return Findings{};
 }
 
+bool has_both_labels(RawDevice& device) {
+  return std::ranges::all_of(std::array{std::uint64_t{0}, device.blocks() - 1}, [&](std::uint64_t block) {
+    const Result<Buffer> bytes = device.read_extent({block, 1});
+    return bytes && decode_label(bytes->bytes());
+  });
+}
+
 std::optional<std::string> labelled_partition(const Node& node) {
   for (const Partition& partition : partitions_of(node.number())) {
     if (has_remains_of_label(node, partition.start, partition.size)) return partition.name;

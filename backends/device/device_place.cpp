@@ -162,7 +162,7 @@ Status DevicePlace::lock(Access access) {
   // Before, so that another's device is not claimed; and after, since opening to write mends the label.
   if (!binding.relied_on) RCFS_TRY(check_member());
   const std::shared_ptr<Claim> claim = RCFS_TRY(Claim::take(*binding.node, access));
-  if (access == Access::read_write) RCFS_TRY(check_member());
+  if (access == Access::read_write && !has_both_labels(*device_of(binding))) RCFS_TRY(check_member());
   return open_volume(binding, claim);
 }
 

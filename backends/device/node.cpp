@@ -122,9 +122,7 @@ Result<std::shared_ptr<Claim>> Claim::take(const Node& node, Access access) {
   FileDescriptor descriptor = RCFS_TRY(std::move(opened));
   if (set_lock(descriptor.get(), writing ? F_WRLCK : F_RDLCK) != 0)
     return errno == EAGAIN || errno == EACCES ? fail_claimed(node) : fail_to("lock", node.location(), errno);
-  auto claim = std::make_shared<Claim>(access, node.for_direct_io(std::move(descriptor)));
-  if (writing) claim->synchronous_file_ = node.for_direct_io(RCFS_TRY(node.open_again(O_WRONLY | O_DSYNC)));
-  return claim;
+  return std::make_shared<Claim>(access, node.for_direct_io(std::move(descriptor)));
 }
 
 // Closing would not do: a child that is between fork and exec shares the descriptor.

@@ -59,13 +59,10 @@ class Claim {
 
   [[nodiscard]] Access access() const { return access_; }
   [[nodiscard]] const std::shared_ptr<OpenFile>& file() const { return file_; }
-  // Each write through it is durable, and spares a disk that can skip its cache a flush. For a writer only.
-  [[nodiscard]] const std::shared_ptr<OpenFile>& synchronous_file() const { return synchronous_file_; }
 
  private:
   const Access access_;
   const std::shared_ptr<OpenFile> file_;
-  std::shared_ptr<OpenFile> synchronous_file_;
 };
 
 }  // namespace rcfs::device

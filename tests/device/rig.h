@@ -1,6 +1,7 @@
 // A volume on a simulated disk.
 #pragma once
 
+#include <algorithm>
 #include <map>
 #include <set>
 

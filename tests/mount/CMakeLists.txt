@@ -1,8 +1,7 @@
 find_package(nlohmann_json REQUIRED)
 
 rcfs_layer(rcfs_mount_support files.cpp json.cpp objects.cpp test_pool.cpp)
-target_link_libraries(rcfs_mount_support PUBLIC rcfs_fuse rcfs_loop_device
-  PRIVATE rcfs_backends_test_support nlohmann_json::nlohmann_json)
+target_link_libraries(rcfs_mount_support PUBLIC rcfs_fuse rcfs_loop_device PRIVATE nlohmann_json::nlohmann_json)
 target_compile_definitions(rcfs_mount_support PRIVATE
   RCFS_PROGRAM="$<TARGET_FILE:rcfs>" RCFS_REPAIR_PROGRAM="$<TARGET_FILE:rcfs-repair>")
 

@@ -100,7 +100,8 @@ class BareBackend final : public Backend {
     return when_awaited<Survey>(machine_, [this]() -> Result<Survey> {
       if (disk_.plugged) RCFS_TRY(device_->answer("survey"));
       if (!access_) volume_ = nullptr;
-      return Survey{disk_.contents(), location(), disk_.plugged ? location() : "", location(), location()};
+      return Survey{disk_.contents(), location(), disk_.plugged ? location() : "",
+                    location(),       location(), ""};
     });
   }
 
