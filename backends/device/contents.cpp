@@ -8,21 +8,20 @@
 namespace rcfs::device {
 namespace {
 
-// Whatever takes over a device writes this near to one of its ends.
-constexpr std::uint64_t kTelltaleBlocks = 32;
-
-// Spares a member the megabytes that libblkid reads, and its data being taken for a signature.
+// Spares a member the megabytes that libblkid reads, and its data being taken for a signature. What takes over
+// a device and leaves both labels writes to one of these: RAID, bcache and ZFS near an end, several filesystems
+// at 64 KiB, and old RAID in the last whole 64 KiB.
 bool has_untouched_ends(RawDevice& device, const Label& label) {
-  if (label.blocks != device.blocks()) return false;
-  const Result<Buffer> head = device.read_extent({0, kTelltaleBlocks});
-  const Result<Buffer> tail = device.read_extent({label.blocks - kTelltaleBlocks, kTelltaleBlocks});
-  if (!head || !tail) return false;
-  constexpr std::size_t kRest = (kTelltaleBlocks - 1) * kBlockSize;
-  const auto is_zero = [](Bytes bytes) {
-    return as_text(bytes).find_first_not_of('\0') == std::string::npos;
-  };
-  return decode_label(head->bytes().first(kBlockSize)) && is_zero(head->bytes().last(kRest)) &&
-         decode_label(tail->bytes().last(kBlockSize)) && is_zero(tail->bytes().first(kRest));
+  constexpr std::uint64_t kNearEnd = 4;
+  constexpr std::uint64_t kStride = 64 * kKiB / kBlockSize;
+  if (label.blocks != device.blocks() || !has_both_labels(device)) return false;
+  const std::array telltales{Extent{1, kNearEnd}, Extent{kStride, 1},
+                             Extent{round_down(label.blocks, kStride) - kStride, 1},
+                             Extent{label.blocks - 1 - kNearEnd, kNearEnd}};
+  return std::ranges::all_of(telltales, [&](Extent extent) {
+    const Result<Buffer> bytes = device.read_extent(extent);
+    return bytes && as_text(bytes->bytes()).find_first_not_of('\0') == std::string::npos;
+  });
 }
 
 bool has_remains_of_label(const Node& node, std::uint64_t start, std::uint64_t size) {

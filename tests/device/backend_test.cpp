@@ -104,6 +104,16 @@ TEST(DeviceBackend, ALabelThatOutlivedAnothersSignatureIsNotMendedOverIt) {
   EXPECT_EQ(site.loop.bytes_written(), written);
 }
 
+TEST(DeviceBackend, ASignatureBesideTwoSoundLabelsIsSeenToo) {
+  DeviceSite site;
+  make_member(site.connect());
+  // As little of a RAID superblock of version 1.2 as libblkid accepts: its magic, and that it lies at sector 8.
+  std::string superblock("\xfc\x4e\x2b\xa9\x01", 5);
+  superblock.resize(144);
+  site.loop.write(kBlockSize, superblock + '\x08');
+  EXPECT_EQ(must(finish(site.connect()->survey())).found, "a linux_raid_member signature");
+}
+
 TEST(DeviceBackend, FreedSpaceIsDiscardedWhenItSettlesOrCloses) {
   DeviceSite site;
   auto backend = make_member(site.connect());
