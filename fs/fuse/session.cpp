@@ -1,5 +1,6 @@
 #include "rcfs/fs/fuse/session.h"
 
+#include <poll.h>
 #include <sys/sysmacros.h>
 
 #include <array>
@@ -131,6 +132,11 @@ Session::~Session() {
   if (workers_) log_failure(stop());
   // Not fuse_session_unmount, which would remove whatever is mounted at the path by now.
   if (session_ != nullptr) ::fuse_session_destroy(session_);
+}
+
+bool Session::is_mounted() const {
+  pollfd device{::fuse_session_fd(session_), 0, 0};
+  return ::poll(&device, 1, 0) <= 0 || (device.revents & POLLERR) == 0;
 }
 
 Status Session::stop() {
