@@ -8,6 +8,7 @@
 #include <array>
 #include <optional>
 
+#include "rcfs/tools/fstab/source.h"
 #include "rcfs/tools/help_text.h"
 #include "rcfs/tools/units.h"
 
@@ -248,6 +249,56 @@ Result<Command> parse_serve(Parser& parser, const Arguments& arguments) {
   return command;
 }
 
+Result<Command> parse_for_mount(Parser& parser, const Arguments& arguments) {
+  MountHelperCommand command;
+  bool sloppy = false;
+  Arguments options;
+  Arguments type;
+  Arguments space;
+  Arguments paths;
+  parser.values("-o", "OPTIONS", options, "Mount options, separated by commas");
+  parser.flag("-s", sloppy, "Ignore unknown mount options");
+  parser.flag("-f", command.fake, "Check the arguments, and mount nothing");
+  parser.flag("-n", command.unrecorded, "Write nothing to /run/mount/utab");
+  parser.flag("-v", command.verbose, "Say what is done");
+  parser.values("-t", "TYPE", type, "Ignored");
+  parser.values("-N", "NAMESPACE", space, "Refused: run mount under nsenter instead");
+  parser.paths("PATH", paths, "SOURCE, and then the mountpoint");
+  if (const auto help = RCFS_TRY(parser.parse(arguments))) return *help;
+  if (paths.size() != 2) return fail(std::errc::invalid_argument, "give a source, and then the mountpoint");
+  if (!space.empty())
+    return fail(std::errc::invalid_argument, "-N is not supported; run mount under nsenter");
+  command.mount.backends = RCFS_TRY(fstab::backends_in(paths.front()));
+  command.mount.mountpoint = paths.back();
+  command.mount.options =
+      RCFS_TRY(parse_mount_options(options, sloppy ? UnknownOptions::ignore : UnknownOptions::refuse));
+  for (const std::string& list : options) command.options += (command.options.empty() ? "" : ",") + list;
+  return command;
+}
+
+Result<Command> parse_for_umount(Parser& parser, const Arguments& arguments) {
+  UnmountHelperCommand command;
+  bool lazy = false;
+  bool force = false;
+  bool ignored = false;
+  Arguments type;
+  Arguments space;
+  Arguments paths;
+  parser.flag("-l", lazy, "Detach the mount though it is in use, and do not wait");
+  parser.flag("-f", force, "Cut the daemon off, and do not wait");
+  parser.values("-N", "NAMESPACE", space, "Unmount in this mount namespace, and do not wait");
+  parser.flag("-n,-r,-v", ignored, "Ignored");
+  parser.values("-t", "TYPE", type, "Ignored");
+  parser.paths("MOUNTPOINT", paths, "Where the pool is mounted");
+  if (const auto help = RCFS_TRY(parser.parse(arguments))) return *help;
+  if (paths.size() != 1) return fail(std::errc::invalid_argument, "give one mountpoint");
+  command.mountpoint = paths.front();
+  if (lazy) command.hurry.emplace_back("-l");
+  if (force) command.hurry.emplace_back("-f");
+  if (!space.empty()) command.hurry.push_back("--namespace=" + space.back());
+  return command;
+}
+
 struct Verb {
   std::string_view name;
   const Help& help;
@@ -303,6 +354,22 @@ Result<Command> parse_rcfs(const Arguments& arguments) {
 Result<Command> parse_rcfs_repair(const Arguments& arguments) {
   if (arguments == Arguments{"--version"}) return VersionCommand{"rcfs-repair"};
   return parse_verb("rcfs-repair", Verb{"", kRepairHelp, parse_job<JobKind::repair>}, arguments);
+}
+
+Result<Command> parse_mount_helper(const Arguments& arguments) {
+  return parse_verb("mount.rcfs", Verb{"", kMountHelperHelp, parse_for_mount}, arguments);
+}
+
+Result<Command> parse_unmount_helper(const Arguments& arguments) {
+  return parse_verb("umount.fuse.rcfs", Verb{"", kUnmountHelperHelp, parse_for_umount}, arguments);
+}
+
+Result<Command> parse_generator(const Arguments& arguments) {
+  if ((arguments.size() == 1 || arguments.size() == 3) && arguments.front().starts_with('/')) {
+    return GeneratorCommand{arguments.front()};
+  }
+  return fail(std::errc::invalid_argument,
+              "systemd runs this, with one directory or three; see mount.rcfs(8)");
 }
 
 }  // namespace rcfs::tools

@@ -36,6 +36,27 @@ struct UnmountCommand {
   std::string mountpoint;
 };
 
+// What mount(8) asks of mount.rcfs.
+struct MountHelperCommand {
+  MountCommand mount;
+  std::string options;  // as they were given
+  bool fake = false;
+  bool unrecorded = false;  // in the table of user options that mount(8) keeps
+  bool verbose = false;
+};
+
+// What umount(8) asks of umount.fuse.rcfs.
+struct UnmountHelperCommand {
+  std::string mountpoint;
+  // Options of umount(8) that leave nothing to wait for, such as "-l".
+  std::vector<std::string> hurry;
+};
+
+// What systemd asks of its generator.
+struct GeneratorCommand {
+  std::string directory;
+};
+
 // `pool` is a mountpoint, or backends.
 struct StatusCommand {
   std::vector<std::string> pool;
@@ -66,6 +87,9 @@ Result<ExitCode> run(const VersionCommand& command);
 Result<ExitCode> run(const CreateCommand& command);
 Result<ExitCode> run(const MountCommand& command);
 Result<ExitCode> run(const UnmountCommand& command);
+Result<ExitCode> run(const MountHelperCommand& command);
+Result<ExitCode> run(const UnmountHelperCommand& command);
+Result<ExitCode> run(const GeneratorCommand& command);
 Result<ExitCode> run(const StatusCommand& command);
 Result<ExitCode> run(const JobCommand& command);
 Result<ExitCode> run(const CancelCommand& command);

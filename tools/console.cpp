@@ -1,10 +1,12 @@
 #include "rcfs/tools/console.h"
 
+#include <sys/stat.h>
 #include <syslog.h>
 #include <unistd.h>
 
 #include <cerrno>
 #include <cstdio>
+#include <cstdlib>
 #include <mutex>
 
 #include "rcfs/base/text.h"
@@ -23,12 +25,12 @@ Taps& the_taps() {
   return taps;
 }
 
-void log_to(LogSink sink) {
-  set_log_sink([sink = std::move(sink)](Severity severity, std::string_view message) {
+LogSink tapped(LogSink sink) {
+  return [sink = std::move(sink)](Severity severity, std::string_view message) {
     sink(severity, message);
     const std::scoped_lock lock(the_taps().mutex);
     for (const LogSink* listener : the_taps().listeners) (*listener)(severity, message);
-  });
+  };
 }
 
 int syslog_priority(Severity severity) {
@@ -46,17 +48,46 @@ Status print(std::string_view text) {
 void log_to_stderr(std::string program) {
   // A progress bar may stand on the line.
   const char* const erase = ::isatty(STDERR_FILENO) != 0 ? kEraseLine : "";
-  log_to([program = std::move(program), erase](Severity severity, std::string_view message) {
+  set_log_sink(tapped([program = std::move(program), erase](Severity severity, std::string_view message) {
     const char* const kind = severity == Severity::warning ? "warning: " : "";
     std::fputs(fmt::format("{}{}: {}{}\n", erase, program, kind, message).c_str(), stderr);
+  }));
+}
+
+// The variable is inherited, also by programs whose stderr has been redirected since.
+bool stderr_is_journal() {
+  const char* const journal = std::getenv("JOURNAL_STREAM");
+  struct stat stream = {};
+  return journal != nullptr && ::fstat(STDERR_FILENO, &stream) == 0 &&
+         fmt::format("{}:{}", stream.st_dev, stream.st_ino) == journal;
+}
+
+DaemonLog::DaemonLog(std::string mountpoint)
+    : to_syslog_([mountpoint = std::move(mountpoint)](Severity severity, std::string_view message) {
+        ::syslog(syslog_priority(severity), "%s",
+                 fmt::format("{}: {}", printable(mountpoint), message).c_str());
+      }),
+      earlier_(set_log_sink(tapped(to_syslog_))) {
+  disconnect();
+  if (!earlier_ || stderr_is_journal()) return;
+  set_log_sink([to_syslog = to_syslog_, earlier = earlier_](Severity severity, std::string_view message) {
+    to_syslog(severity, message);
+    earlier(severity, message);
   });
 }
 
-void log_to_syslog(std::string mountpoint) {
+DaemonLog::~DaemonLog() {
+  if (earlier_) set_log_sink(std::move(earlier_));
+}
+
+void DaemonLog::disconnect() {
+  ::closelog();
   ::openlog("rcfs", LOG_PID, LOG_DAEMON);
-  log_to([mountpoint = std::move(mountpoint)](Severity severity, std::string_view message) {
-    ::syslog(syslog_priority(severity), "%s", fmt::format("{}: {}", printable(mountpoint), message).c_str());
-  });
+}
+
+void DaemonLog::detach() {
+  earlier_ = nullptr;
+  set_log_sink(tapped(to_syslog_));
 }
 
 LogTap::LogTap(LogSink listener) : listener_(std::move(listener)) {

@@ -13,6 +13,7 @@
 #include "rcfs/tools/console.h"
 #include "rcfs/tools/control_server.h"
 #include "rcfs/tools/daemon_client.h"
+#include "rcfs/tools/hook/lookout.h"
 #include "rcfs/tools/job_stream.h"
 #include "rcfs/tools/live_jobs.h"
 #include "rcfs/tools/report.h"
@@ -59,7 +60,7 @@ void log_verdict(const PoolStatus& status) {
 
 class Daemon {
  public:
-  explicit Daemon(Volume volume) : volume_(std::move(volume)) {}
+  Daemon(Volume volume, hook::Runner* hook) : volume_(std::move(volume)), hook_(hook) {}
 
   Status start(const MountCommand& command) {
     Tree& tree = *RCFS_TRY(volume_.tree());
@@ -67,6 +68,7 @@ class Daemon {
     const std::string name = new_daemon_name(status.id);
     announcer_.emplace(volume_.pool(), name, command.backends);
     RCFS_TRY(announcer_->start(status));
+    if (hook_ != nullptr) lookout_.emplace(volume_.pool(), *hook_);
     jobs_.emplace(volume_, *announcer_);
     server_ =
         RCFS_TRY(ControlServer::start(name, ::getuid(), [this](const Message& request, Channel& client) {
@@ -75,7 +77,11 @@ class Daemon {
 
     fuse::SessionOptions options{command.mountpoint, name, command.options.flags, StopSignals::raise};
     options.flags.read_only = !volume_.pool().writable();
-    session_ = RCFS_TRY(fuse::Session::mount(tree, options));
+    {
+      const std::scoped_lock lock(session_mutex_);
+      session_ = RCFS_TRY(fuse::Session::mount(tree, options));
+    }
+    if (lookout_) lookout_->start(status);
     log_warnings(status.warnings);
     for (const MemberStatus& member : status.members) {
       if (member.state == MemberState::online) continue;
@@ -96,9 +102,9 @@ class Daemon {
 
   // Also after a `start` that failed.
   Status stop() {
-    const Status served = session_ ? session_->stop() : Status();
-    session_.reset();
+    const Status served = stop_session();
     if (jobs_) jobs_->close();
+    if (lookout_) lookout_->stop();
     if (announcer_) announcer_->stop();
     assessor_ = {};
     {
@@ -115,6 +121,19 @@ class Daemon {
   }
 
  private:
+  Status stop_session() {
+    std::unique_lock lock(session_mutex_);
+    stopping_ = true;
+    const std::unique_ptr<fuse::Session> session = std::move(session_);
+    lock.unlock();
+    return session ? session->stop() : Status();
+  }
+
+  bool is_ending() {
+    const std::scoped_lock lock(session_mutex_);
+    return stopping_ || (session_ && !session_->is_mounted());
+  }
+
   Result<Message> answer(const Message& request, Channel& client) {
     if (request.front() == request::kPing) return Message{};
     if (request.front() == request::kUnmount) return see_unmount_through(client);
@@ -137,8 +156,18 @@ class Daemon {
 
   Result<Message> serve_job(const Message& message, Channel& client) {
     LiveJob job(RCFS_TRY(decode_job_request({message.begin() + 1, message.end()})));
-    relay_job(job, [&] { return jobs_->run(job); }, client);
+    relay_job(job, [&] { return run_and_alert(job); }, client);
     return Message{};
+  }
+
+  // Faults in the tree, and files that stay damaged, show in no change of the pool's status.
+  Result<Printout> run_and_alert(LiveJob& job) {
+    Result<Printout> printout = jobs_->run(job);
+    if (hook_ != nullptr && job.request().kind == JobKind::scrub && printout &&
+        printout->exit_code == ExitCode::failed) {
+      hook_->raise({hook::EventKind::damage_found, {}, "a scrub has left damage that it cannot mend"});
+    }
+    return printout;
   }
 
   Result<Message> cancel_jobs(Channel& client) {
@@ -169,6 +198,8 @@ class Daemon {
     const Result<Message> next = client.receive(kUnmountTimeout);
     if (next && next->front() == request::kStop) {
       StopSignals::raise();
+    } else if (next && next->front() == request::kAwait) {
+      if (!is_ending()) return Message{};
     } else if (closed.wait_for(std::chrono::seconds(0)) != std::future_status::ready) {
       return fail(std::errc::operation_canceled);
     }
@@ -177,13 +208,17 @@ class Daemon {
   }
 
   Volume volume_;
-  std::shared_mutex mutex_;  // shared while a client uses the volume
+  hook::Runner* const hook_;  // null without a hook
+  std::shared_mutex mutex_;   // shared while a client uses the volume
   bool closing_ = false;
   std::promise<Status> close_promise_;
   const std::shared_future<Status> closed_ = close_promise_.get_future().share();
   std::optional<Announcer> announcer_;
+  std::optional<hook::Lookout> lookout_;
   std::optional<LiveJobs> jobs_;
   std::unique_ptr<ControlServer> server_;
+  std::mutex session_mutex_;  // guards the next two
+  bool stopping_ = false;
   std::unique_ptr<fuse::Session> session_;
   std::jthread assessor_;  // counts the stripes of a large pool, which the mount does not wait for
 };
@@ -195,15 +230,26 @@ Status serve_mount(const MountCommand& command, const std::function<void()>& on_
   OpenOptions open = command.options.open;
   open.mountpoint = command.mountpoint;
   open.wait_for_lock = [&signals] { return !signals.take_pending(); };
-  Daemon daemon(RCFS_TRY(
-      Volume::open(command.backends, open, command.options.environment, command.options.access_times)));
+  std::optional<hook::Runner> runner;
+  if (!command.options.hook.empty()) runner.emplace(command.options.hook, command.mountpoint);
+  const auto give_up = [&](const Error& error) {
+    // A pool that is in use is not in trouble.
+    if (runner && error.code != std::errc::device_or_resource_busy) {
+      runner->raise({hook::EventKind::mount_failed, {}, describe(error)});
+    }
+    return std::unexpected(error);
+  };
+  Result<Volume> volume =
+      Volume::open(command.backends, open, command.options.environment, command.options.access_times);
+  if (!volume) return give_up(volume.error());
+  Daemon daemon(std::move(*volume), runner ? &*runner : nullptr);
   const Status started = daemon.start(command);
   if (started) {
     on_ready();
     signals.wait();
   }
   const Status stopped = daemon.stop();
-  return started ? stopped : started;
+  return started ? stopped : give_up(started.error());
 }
 
 }  // namespace rcfs::tools

@@ -4,6 +4,7 @@
 #include <ranges>
 #include <tuple>
 
+#include "rcfs/base/log.h"
 #include "rcfs/base/text.h"
 #include "rcfs/tools/control_server.h"
 #include "rcfs/tools/job_stream.h"
@@ -62,6 +63,15 @@ std::string printable_lines(std::string_view text) {
   return lines;
 }
 
+Status await_close(const fuse::Mount& mount, Channel& daemon, std::string_view word) {
+  // The daemon has stopped listening if it noticed the unmount by itself. It answers either way.
+  std::ignore = daemon.send({std::string(word)}, kChannelTimeout);
+  const Result<Message> closed = receive_answer(daemon, std::nullopt);
+  if (closed) return {};
+  return fail(closed.error().code, "{} is unmounted, but what was not synced may be lost: {}",
+              mount.mountpoint, describe(closed.error()));
+}
+
 }  // namespace
 
 Result<Printout> ask_status(const fuse::Mount& mount, Format format) {
@@ -107,12 +117,15 @@ Status unmount_and_wait(const fuse::Mount& mount) {
                 "{} is unmounted, but the pool is still mounted on {}; run: {}", mount.mountpoint,
                 other->mountpoint, shell_command({"rcfs", "unmount", other->mountpoint}));
   }
-  // The daemon has stopped listening if it noticed the unmount by itself. It answers either way.
-  std::ignore = daemon.send({std::string(request::kStop)}, kChannelTimeout);
-  if (const Result<Message> closed = receive_answer(daemon, std::nullopt); !closed) {
-    return fail(closed.error().code, "{} is unmounted, but what was not synced may be lost: {}",
-                mount.mountpoint, describe(closed.error()));
-  }
+  return await_close(mount, daemon, request::kStop);
+}
+
+Status unmount_one(const fuse::Mount& mount) {
+  Result<Conversation> conversation = converse(mount, {std::string(request::kUnmount)});
+  RCFS_TRY(fuse::unmount(mount));
+  if (conversation) return await_close(mount, conversation->daemon, request::kAwait);
+  log_event(Severity::warning, fmt::format("{} is unmounted, but what was not synced may not be durable: {}",
+                                           mount.mountpoint, describe(conversation.error())));
   return {};
 }
 

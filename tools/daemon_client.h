@@ -15,9 +15,11 @@ inline constexpr std::string_view kPing = "ping";
 // With a Format and the mountpoint. The answer has an ExitCode and the report.
 inline constexpr std::string_view kStatus = "status";
 // A first answer promises a second. The client then unmounts and sends kStop, and the second comes once the
-// pool is closed. A client that leaves instead changes nothing.
+// pool is closed. If it sends kAwait instead, the second comes at once while the pool is mounted elsewhere,
+// in any namespace. A client that leaves instead changes nothing.
 inline constexpr std::string_view kUnmount = "unmount";
 inline constexpr std::string_view kStop = "stop";
+inline constexpr std::string_view kAwait = "await";
 // With the fields of a JobRequest. What follows is in job_stream.h.
 inline constexpr std::string_view kJob = "job";
 // A first answer promises a second, which has the name of the job that was cancelled, if there was one.
@@ -33,6 +35,10 @@ Result<std::optional<JobKind>> ask_cancel(const fuse::Mount& mount);
 
 // Returns once the daemon has closed the pool and released its members.
 Status unmount_and_wait(const fuse::Mount& mount);
+
+// Removes this mount alone, as umount(8) does, even if its daemon cannot be reached. If it was the pool's
+// last in all namespaces, this waits as `unmount_and_wait` does.
+Status unmount_one(const fuse::Mount& mount);
 
 // Removes a mount whose daemon is gone. Yields whether this was one.
 Result<bool> clear_if_dead(const fuse::Mount& mount);

@@ -9,7 +9,8 @@ enum class ExitCode {
   ok = 0,
   failed = 1,  // or data is lost
   usage = 2,
-  degraded = 3,  // done, but the pool is still degraded
+  degraded = 3,       // done, but the pool is still degraded
+  mount_failed = 32,  // of the helpers of mount(8) and umount(8), for which 1 is wrong usage
 };
 
 // The code of an error of usage that shows only once the pool is known.

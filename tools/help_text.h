@@ -38,6 +38,7 @@ inline constexpr Help kMountHelp{
 Mount options:
   ro, rw                    With ro, nothing is written to any backend
   allow_other               Let other users in, subject to permissions
+  allow_root                Let root in, beside the user who mounts
   degraded                  Write though half the backends or more are away
   rescue                    Read what survives, though too many backends are lost
   cache=SIZE                Memory for the daemon's caches (128M)
@@ -45,7 +46,9 @@ Mount options:
   commit=SECONDS            Changes are durable after this long, even without fsync (5)
   spare_after=TIME|never    Rebuild a backend that is away this long into the others' free space (1d)
   manual                    Take nothing back, catch nothing up and resume nothing without a command
-The usual options of mount(8), such as noexec, noatime and nofail, are accepted too.
+  nonempty                  Give no warning if the mountpoint holds files
+  hook=PROGRAM              Run this when a disk is lost or back, a repair is done or damage is found
+The usual options of mount(8), such as noexec, noatime and nofail, are accepted too. For fstab, see mount.rcfs(8).
 
 Example:
   rcfs mount -o allow_other,cache=512M /mnt/disk{1..6}/pool /srv/data)"};
@@ -137,5 +140,17 @@ Exit status: 0 healthy, 3 still degraded, 1 failed or files damaged.
 Example:
   rcfs-repair /srv/data --onto /mnt/disk7/pool
   rcfs-repair --limit 50M --spare /mnt/disk1/pool)"};
+
+inline constexpr Help kMountHelperHelp{
+    "Mount a pool for mount(8), which runs this for the type rcfs",
+    R"(SOURCE is 'rcfs:' and the backends, separated by commas. Braces work as in a shell.
+'rcfs mount --help' lists the mount options.
+Exit status: 0 mounted, 1 wrong usage, 32 failed.
+
+Example, as a line of /etc/fstab:
+  rcfs:/mnt/disk{1..6}  /srv/data  rcfs  nofail  0 0)"};
+
+inline constexpr Help kUnmountHelperHelp{"Unmount a pool for umount(8), and wait until all is durable",
+                                         "Exit status: 0 unmounted, 1 wrong usage, 32 failed."};
 
 }  // namespace rcfs::tools

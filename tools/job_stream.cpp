@@ -5,6 +5,7 @@
 #include <tuple>
 
 #include "rcfs/base/text.h"
+#include "rcfs/tools/console.h"
 #include "rcfs/tools/control_server.h"
 #include "rcfs/tools/daemon_client.h"
 #include "rcfs/tools/engine.h"
@@ -126,7 +127,8 @@ class Follower {
     if (tag == kProgress && parse_number(text)) {
       latest_ = {*number, *parse_number(text)};
     } else if (tag == kEvent && *number <= static_cast<unsigned>(Severity::error)) {
-      log_event(static_cast<Severity>(*number), text);
+      // The daemon has put it there already.
+      if (!stderr_is_journal()) log_event(static_cast<Severity>(*number), text);
     } else if (tag == kPiece && *number == printout_.text.size()) {
       if (*number + text.size() > kLargestReport) {
         return fail(std::errc::message_size,

@@ -38,23 +38,49 @@ constexpr auto kFlagOptions = std::to_array<FlagOption>({
 
 // Meant for mount(8), or true of rcfs in any case. The exception is `nodiratime`: where reading stamps access
 // times at all, listing does too.
-constexpr auto kOptionsWithoutEffect =
-    std::to_array<std::string_view>({"",           "defaults",   "auto",       "noauto",
-                                     "nofail",     "_netdev",    "user",       "users",
-                                     "nouser",     "owner",      "group",      "comment",
-                                     "norelatime", "diratime",   "nodiratime", "nostrictatime",
-                                     "lazytime",   "nolazytime", "iversion",   "noiversion",
-                                     "nomand",     "symfollow",  "big_writes", "silent",
-                                     "loud",       "acl",        "user_xattr", "default_permissions"});
+constexpr auto kOptionsWithoutEffect = std::to_array<std::string_view>({"",
+                                                                        "defaults",
+                                                                        "auto",
+                                                                        "noauto",
+                                                                        "nofail",
+                                                                        "_netdev",
+                                                                        "user",
+                                                                        "users",
+                                                                        "nouser",
+                                                                        "nousers",
+                                                                        "owner",
+                                                                        "noowner",
+                                                                        "group",
+                                                                        "nogroup",
+                                                                        "comment",
+                                                                        "norelatime",
+                                                                        "diratime",
+                                                                        "nodiratime",
+                                                                        "nostrictatime",
+                                                                        "lazytime",
+                                                                        "nolazytime",
+                                                                        "iversion",
+                                                                        "noiversion",
+                                                                        "nomand",
+                                                                        "symfollow",
+                                                                        "big_writes",
+                                                                        "silent",
+                                                                        "loud",
+                                                                        "acl",
+                                                                        "user_xattr",
+                                                                        "default_permissions"});
 
 class MountOptionParser {
  public:
+  explicit MountOptionParser(UnknownOptions unknown) : unknown_(unknown) {}
+
   Status apply(std::string_view option) {
     const std::size_t equals = option.find('=');
     const std::string name = lowercase(option.substr(0, equals));
     const std::string_view value = equals == std::string_view::npos ? "" : option.substr(equals + 1);
     if (name.starts_with("x-") || std::ranges::count(kOptionsWithoutEffect, name) != 0) return {};
     if (name == "cache") return set_cache(value);
+    if (name == "hook") return set_hook(value);
     if (name == "spare_after") return set_spare_after(value);
     if (name == "timeout") {
       options_.environment.io_timeout = RCFS_TRY(parse_duration(value));
@@ -84,6 +110,12 @@ class MountOptionParser {
     return fail(std::errc::invalid_argument, "the cache needs at least {}", format_size(kLeastCache));
   }
 
+  Status set_hook(std::string_view value) {
+    options_.hook = value;
+    if (value.starts_with('/')) return {};
+    return fail(std::errc::invalid_argument, "give the program's whole path, from /");
+  }
+
   Status set_spare_after(std::string_view value) {
     options_.open.spare_after.reset();
     if (lowercase(value) == "never") return {};
@@ -110,12 +142,16 @@ class MountOptionParser {
       rescue_ = true;
     } else if (name == "manual") {
       manual_ = true;
-    } else {
+    } else if (name == "remount") {
+      return fail(std::errc::invalid_argument,
+                  "a mount keeps its options; unmount the pool, and mount it again");
+    } else if (unknown_ == UnknownOptions::refuse) {
       return fail(std::errc::invalid_argument, "there is no such option");
     }
     return {};
   }
 
+  const UnknownOptions unknown_;
   MountOptions options_;
   bool degraded_ = false;
   bool rescue_ = false;
@@ -124,8 +160,8 @@ class MountOptionParser {
 
 }  // namespace
 
-Result<MountOptions> parse_mount_options(const std::vector<std::string>& lists) {
-  MountOptionParser parser;
+Result<MountOptions> parse_mount_options(const std::vector<std::string>& lists, UnknownOptions unknown) {
+  MountOptionParser parser(unknown);
   for (const std::string& list : lists) {
     for (const auto piece : std::views::split(list, ',')) {
       const std::string_view option(piece.begin(), piece.end());

@@ -39,9 +39,9 @@ ExitCode give_up(const Error& error, ExitCode code) {
   return code;
 }
 
-ExitCode execute(const Result<Command>& command) {
-  if (!command) return give_up(command.error(), ExitCode::usage);
-  if (const Status usable = check_environment(); !usable) return give_up(usable.error(), ExitCode::usage);
+ExitCode execute(const Result<Command>& command, ExitCode wrong_usage) {
+  if (!command) return give_up(command.error(), wrong_usage);
+  if (const Status usable = check_environment(); !usable) return give_up(usable.error(), wrong_usage);
   const Result<ExitCode> code = std::visit([](const auto& chosen) { return run(chosen); }, *command);
   return code ? *code : give_up(code.error(), exit_code_for(code.error()));
 }
@@ -59,10 +59,10 @@ Result<ExitCode> run(const VersionCommand& command) {
                                       name_of(codec::default_kernel()), io_engine_name())});
 }
 
-int run_program(const char* name, Result<Command> (&parse)(const Arguments&), const Arguments& arguments) {
+int run_program(const Program& program, const Arguments& arguments) {
   prepare_process();
-  log_to_stderr(name);
-  return static_cast<int>(execute(parse(arguments)));
+  log_to_stderr(program.name);
+  return static_cast<int>(execute(program.parse(arguments), program.wrong_usage));
 }
 
 }  // namespace rcfs::tools

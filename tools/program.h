@@ -4,7 +4,13 @@
 
 namespace rcfs::tools {
 
-// All of a program but the parsing of its arguments. Yields the exit status.
-int run_program(const char* name, Result<Command> (&parse)(const Arguments&), const Arguments& arguments);
+struct Program {
+  const char* name;
+  Result<Command> (&parse)(const Arguments&);
+  ExitCode wrong_usage = ExitCode::usage;
+};
+
+// Yields the exit status.
+int run_program(const Program& program, const Arguments& arguments);
 
 }  // namespace rcfs::tools

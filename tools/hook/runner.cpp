@@ -1,0 +1,165 @@
+#include "rcfs/tools/hook/runner.h"
+
+#include <fcntl.h>
+#include <spawn.h>
+#include <sys/wait.h>
+#include <sysexits.h>
+#include <unistd.h>
+
+#include <array>
+#include <cerrno>
+#include <condition_variable>
+#include <csignal>
+#include <cstring>
+#include <mutex>
+#include <utility>
+
+#include "rcfs/base/log.h"
+#include "rcfs/base/text.h"
+#include "rcfs/tools/hook/queue.h"
+
+namespace rcfs::tools::hook {
+namespace {
+
+constexpr std::chrono::milliseconds kWaitingStep(10);
+constexpr std::chrono::seconds kTimeToDie(1);
+// Far below what the kernel takes for one argument.
+constexpr std::size_t kLongestMessage = 16 * kKiB;
+
+// In a process group of its own, with none of the daemon's descriptors, and none of its ways with signals.
+Result<pid_t> spawn_apart(const std::array<const char*, 6>& words) {
+  posix_spawn_file_actions_t actions;
+  ::posix_spawn_file_actions_init(&actions);
+  for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
+    ::posix_spawn_file_actions_addopen(&actions, stream, "/dev/null", O_RDWR, 0);
+  }
+  ::posix_spawn_file_actions_addclosefrom_np(&actions, STDERR_FILENO + 1);
+  posix_spawnattr_t attributes;
+  ::posix_spawnattr_init(&attributes);
+  sigset_t signals;
+  ::sigemptyset(&signals);
+  ::posix_spawnattr_setsigmask(&attributes, &signals);
+  ::sigfillset(&signals);
+  ::posix_spawnattr_setsigdefault(&attributes, &signals);
+  ::posix_spawnattr_setflags(&attributes,
+                             POSIX_SPAWN_SETSID | POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF);
+  pid_t child = 0;
+  const int error =
+      ::posix_spawn(&child, words.front(), &actions, &attributes, const_cast<char**>(words.data()), environ);
+  ::posix_spawnattr_destroy(&attributes);
+  ::posix_spawn_file_actions_destroy(&actions);
+  if (error != 0) return fail_errno(error, "cannot be run");
+  return child;
+}
+
+}  // namespace
+
+class Runner::Work {
+ public:
+  using Clock = Queue::Clock;
+
+  Work(std::string program, std::string mountpoint, Limits limits)
+      : program_(std::move(program)), mountpoint_(std::move(mountpoint)), limits_(limits) {}
+
+  void push(Event event) {
+    const std::scoped_lock lock(mutex_);
+    queue_.push(std::move(event), Clock::now());
+    changed_.notify_all();
+  }
+
+  void run() {
+    while (const std::optional<Event> event = take()) deliver(*event);
+    const std::scoped_lock lock(mutex_);
+    ended_ = true;
+    changed_.notify_all();
+  }
+
+  // Yields whether `run` has returned.
+  bool finish() {
+    std::unique_lock lock(mutex_);
+    queue_.release_all();
+    farewell_ = Clock::now() + limits_.farewell;
+    changed_.notify_all();
+    return changed_.wait_until(lock, *farewell_ + kTimeToDie, [this] { return ended_; });
+  }
+
+ private:
+  std::optional<Event> take() {
+    std::unique_lock lock(mutex_);
+    while (!farewell_ || Clock::now() < *farewell_) {
+      if (std::optional<Event> event = queue_.pop(Clock::now()); event || farewell_) return event;
+      if (const auto due = queue_.next_due()) {
+        changed_.wait_until(lock, *due);
+      } else {
+        changed_.wait(lock);
+      }
+    }
+    return std::nullopt;
+  }
+
+  bool is_past(Clock::time_point deadline) {
+    const std::scoped_lock lock(mutex_);
+    return Clock::now() >= std::min(deadline, farewell_.value_or(deadline));
+  }
+
+  bool pause_for_retry() {
+    std::unique_lock lock(mutex_);
+    return !changed_.wait_for(lock, limits_.retry_pause, [this] { return farewell_.has_value(); });
+  }
+
+  // Yields the exit status.
+  Result<int> run_once(const Event& event) {
+    const std::string name(name_of(event.kind));
+    const std::string message = printable(std::string_view(event.message).substr(0, kLongestMessage));
+    const pid_t child = RCFS_TRY(spawn_apart({program_.c_str(), name.c_str(), mountpoint_.c_str(),
+                                              event.backend.c_str(), message.c_str(), nullptr}));
+    const Clock::time_point deadline = Clock::now() + limits_.run_time;
+    int status = 0;
+    bool killed = false;
+    for (pid_t ended = 0; (ended = ::waitpid(child, &status, WNOHANG)) != child;) {
+      if (ended < 0) return fail_errno(errno, "cannot be waited for");
+      if (is_past(deadline) && !std::exchange(killed, true)) ::kill(-child, SIGKILL);
+      std::this_thread::sleep_for(kWaitingStep);
+    }
+    if (WIFEXITED(status)) return WEXITSTATUS(status);
+    if (killed) return fail(std::errc::timed_out, "took too long, and was killed");
+    return fail(std::errc::interrupted, "was ended by a signal ({})", ::strsignal(WTERMSIG(status)));
+  }
+
+  void deliver(const Event& event) {
+    Result<int> status = run_once(event);
+    for (int tries = 1; status && *status == EX_TEMPFAIL && tries < limits_.tries && pause_for_retry();
+         ++tries) {
+      status = run_once(event);
+    }
+    if (status && *status == 0) return;
+    log_event(Severity::warning,
+              fmt::format("for {}, the hook {} {}", name_of(event.kind), program_,
+                          status ? fmt::format("exited with {}", *status) : describe(status.error())));
+  }
+
+  const std::string program_;
+  const std::string mountpoint_;
+  const Limits limits_;
+  std::mutex mutex_;
+  std::condition_variable changed_;
+  Queue queue_;
+  std::optional<Clock::time_point> farewell_;  // when to give up, once the mount has ended
+  bool ended_ = false;
+};
+
+Runner::Runner(std::string program, std::string mountpoint, Limits limits)
+    : work_(std::make_shared<Work>(std::move(program), std::move(mountpoint), limits)),
+      thread_([work = work_] { work->run(); }) {}
+
+Runner::~Runner() {
+  if (work_->finish()) {
+    thread_.join();
+  } else {
+    thread_.detach();
+  }
+}
+
+void Runner::raise(Event event) { work_->push(std::move(event)); }
+
+}  // namespace rcfs::tools::hook
