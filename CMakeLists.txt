@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(rcfs VERSION 0.1.0 LANGUAGES CXX)
+project(rcfs VERSION 1.0.0 LANGUAGES CXX)
 
 string(COMPARE NOTEQUAL ${CMAKE_SOURCE_DIR} ${PROJECT_SOURCE_DIR} is_dependency)
 option(RCFS_CODEC_ONLY "Build the codec library alone, which needs neither FUSE nor RocksDB" ${is_dependency})
