@@ -14,6 +14,7 @@
 #include <mutex>
 #include <utility>
 
+#include "rcfs/base/error.h"
 #include "rcfs/base/log.h"
 #include "rcfs/base/text.h"
 #include "rcfs/tools/hook/queue.h"

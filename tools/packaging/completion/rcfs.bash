@@ -1,7 +1,11 @@
 # Completion of rcfs and rcfs-repair for bash-completion.
 # shellcheck shell=bash
 
-_rcfs_offer() { mapfile -t COMPREPLY < <(compgen -P "${2-}" -W "$1" -- "${cur#"${2-}"}"); }
+# The second argument is a start of the current word that stays. Readline replaces only what follows its last "=".
+_rcfs_offer() {
+  local kept=${2-}
+  mapfile -t COMPREPLY < <(compgen -P "${kept##*=}" -W "$1" -- "${cur#"$kept"}")
+}
 
 _rcfs_options() {
   local job="--limit --background --json" code="--code -n -k -d --point"
