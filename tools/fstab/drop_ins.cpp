@@ -94,7 +94,9 @@ class PoolUnit {
         unit.size() <= kLongestUnitName) {
       drop_ins.push_back({unit, text});
     }
-    const std::optional<std::string> patience = find_option(pool_.options, "x-systemd.device-timeout");
+    // systemd's own option is meant as well, but makes it warn that the source is no device.
+    std::optional<std::string> patience = find_option(pool_.options, "x-rcfs.device-timeout");
+    if (!patience) patience = find_option(pool_.options, "x-systemd.device-timeout");
     if (!patience) return;
     for (const std::string& device : devices_) {
       drop_ins.push_back({device, fmt::format("[Unit]\nJobRunningTimeoutSec={}\n", printable(*patience))});

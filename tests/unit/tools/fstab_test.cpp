@@ -47,7 +47,7 @@ TEST(FstabSource, RefusesWhatItCannotMean) {
 TEST(DropIns, APoolFollowsItsBackendsAndNeedsNone) {
   const std::vector<DropIn> drop_ins = drop_ins_for({{"LABEL=a", "/mnt/a/", "ext4", "nofail"},
                                                      {"/mnt/a/100%,/dev/disk/by-id/x,/.b", "/srv/my-pool/",
-                                                      "rcfs", "nofail,x-systemd.device-timeout=20s"}});
+                                                      "rcfs", "nofail,x-rcfs.device-timeout=20s"}});
   ASSERT_EQ(drop_ins.size(), 2U);
   EXPECT_EQ(drop_ins[0].unit, R"(srv-my\x2dpool.mount)");
   EXPECT_EQ(drop_ins[0].text, R"([Unit]
