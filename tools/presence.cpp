@@ -22,6 +22,12 @@ Result<std::string> suffix_for(const std::string& backend) {
   return fmt::format("/{:016x}", std::hash<std::string>{}((path / "").lexically_normal().string()));
 }
 
+std::string name_for_list(const std::string& daemon, const std::vector<std::string>& spellings) {
+  std::string list;
+  for (const std::string& spelling : spellings) list.append(spelling).push_back('\0');
+  return fmt::format("{}/all:{:016x}", daemon, std::hash<std::string>{}(list));
+}
+
 // Without symbolic links. Empty for those that are absent, or on a disk that does not answer.
 std::vector<std::string> real_paths(const std::vector<std::string>& backends) {
   ThreadPool threads("rcfs-resolve", backends.size());
@@ -74,14 +80,25 @@ std::string new_daemon_name(PoolId pool) {
 }
 
 Status Announcement::update(const std::vector<std::string>& backends) {
+  if (!whole_list_) whole_list_ = RCFS_TRY(claim_name(name_for_list(daemon_, spellings_)));
   const auto is_wanted = [&](const std::string& path) { return std::ranges::count(backends, path) != 0; };
   std::erase_if(claims_, [&](const auto& claim) { return !is_wanted(claim.second.backend); });
   const std::size_t kept = claims_.size();
   for (const std::string& backend : backends) RCFS_TRY(announce(backend, backend));
   if (claims_.size() == kept) return {};
+  std::map<std::string, std::string> by_real_path;
+  for (const std::string& backend : backends) {
+    // A block device goes by a lasting name, which is a symbolic link.
+    std::error_code absent;
+    const std::string real =
+        backend.starts_with("/dev/disk/") ? std::filesystem::canonical(backend, absent).string() : backend;
+    if (real.empty()) continue;
+    by_real_path[real] = backend;
+    RCFS_TRY(announce(real, backend));
+  }
   const std::vector<std::string> real = real_paths(spellings_);
   for (std::size_t index = 0; index < real.size(); ++index) {
-    if (is_wanted(real[index])) RCFS_TRY(announce(spellings_[index], real[index]));
+    if (by_real_path.contains(real[index])) RCFS_TRY(announce(spellings_[index], by_real_path[real[index]]));
   }
   return {};
 }
@@ -98,6 +115,13 @@ Result<std::optional<Holder>> find_holder(const std::vector<std::string>& backen
   std::vector<std::string> real = real_paths(backends);
   std::erase(real, "");
   return find_by_spelling(real);
+}
+
+Result<bool> was_mounted_from(const fuse::Mount& mount, std::vector<std::string> backends) {
+  for (std::string& backend : backends) backend = RCFS_TRY(absolute_location(backend));
+  if (!RCFS_TRY(claimed_names(name_for_list(mount.source, backends))).empty()) return true;
+  const std::optional<Holder> holder = RCFS_TRY(find_holder(backends));
+  return holder && holder->mount && holder->mount->source == mount.source;
 }
 
 Result<std::string> absolute_location(const std::string& location) {

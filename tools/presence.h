@@ -39,6 +39,7 @@ class Announcement {
   const std::string daemon_;
   const std::vector<std::string> spellings_;
   std::map<std::string, Claim> claims_;  // by name
+  FileDescriptor whole_list_;            // stands for all the spellings together
 };
 
 struct Holder {
@@ -49,6 +50,10 @@ struct Holder {
 // The daemon that has announced one of these backends. Another user's mount counts only if that user owns the
 // backend. Otherwise no backend is touched if one is spelled as the daemon has it, so a disk may hang.
 Result<std::optional<Holder>> find_holder(const std::vector<std::string>& backends);
+
+// Whether its daemon lives, and was given this very list or holds one of these backends. The list matches
+// though the backends go by other names, as URLs may.
+Result<bool> was_mounted_from(const fuse::Mount& mount, std::vector<std::string> backends);
 
 // A path that means the same from any directory. A URL stays as it is.
 Result<std::string> absolute_location(const std::string& location);

@@ -75,7 +75,8 @@ class PoolUnit {
   }
 
   void finish(std::vector<DropIn>& drop_ins) const {
-    std::string text = "[Unit]\n";
+    // A scrub that is made up for at boot would miss a pool that the boot does not wait for.
+    std::string text = "[Unit]\nBefore=rcfs-scrub.service\n";
     if (lacks_netdev_) {
       const std::string warning =
           printable(pool_.mountpoint) + " has backends on the network; give it _netdev in fstab";

@@ -17,9 +17,7 @@ namespace {
 // `mount -a` cannot tell, since the mount table has the daemon's name for a source.
 Result<bool> is_mounted_already(const MountCommand& command) {
   const std::optional<fuse::Mount> there = RCFS_TRY(fuse::mount_at(command.mountpoint));
-  if (!there) return false;
-  const std::optional<Holder> holder = RCFS_TRY(find_holder(command.backends));
-  return holder && holder->mount && holder->mount->source == there->source;
+  return there ? was_mounted_from(*there, command.backends) : false;
 }
 
 Status narrate(const MountHelperCommand& command, std::string_view deed) {

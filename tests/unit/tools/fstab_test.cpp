@@ -45,12 +45,13 @@ TEST(FstabSource, RefusesWhatItCannotMean) {
 }
 
 TEST(DropIns, APoolFollowsItsBackendsAndNeedsNone) {
-  const std::vector<DropIn> drop_ins = drop_ins_for({{"LABEL=a", "/mnt/a/", "ext4", "nofail"},
-                                                     {"/mnt/a/100%,/dev/disk/by-id/x,/.b", "/srv/my-pool/",
-                                                      "rcfs", "nofail,x-rcfs.device-timeout=20s"}});
+  const std::vector<DropIn> drop_ins = drop_ins_for(
+      {{"LABEL=a", "/mnt/a/", "ext4", "nofail"},
+       {"/mnt/a/100%,/dev/disk/by-id/x,/.b", "/srv/my-pool/", "rcfs", "nofail,x-rcfs.device-timeout=20s"}});
   ASSERT_EQ(drop_ins.size(), 2U);
   EXPECT_EQ(drop_ins[0].unit, R"(srv-my\x2dpool.mount)");
   EXPECT_EQ(drop_ins[0].text, R"([Unit]
+Before=rcfs-scrub.service
 Wants=dev-disk-by\x2did-x.device
 Wants=mnt-a.mount
 After=\x2eb.mount
@@ -74,7 +75,8 @@ TEST(DropIns, OnlyANetworkPoolWaitsForANetworkMount) {
         .text;
   };
   EXPECT_EQ(text_with("_netdev,x-systemd.mount-timeout=1h"),
-            "[Unit]\nWants=far.mount\nAfter=far-p.mount\nAfter=far.mount\nAfter=near.mount\n\n[Mount]\n");
+            "[Unit]\nBefore=rcfs-scrub.service\nWants=far.mount\nAfter=far-p.mount\nAfter=far.mount\nAfter="
+            "near.mount\n\n[Mount]\n");
   EXPECT_FALSE(text_with("defaults").contains("=far.mount"));
   EXPECT_TRUE(text_with("defaults").contains("give it _netdev"));
 }
