@@ -86,19 +86,9 @@ Status Announcement::update(const std::vector<std::string>& backends) {
   const std::size_t kept = claims_.size();
   for (const std::string& backend : backends) RCFS_TRY(announce(backend, backend));
   if (claims_.size() == kept) return {};
-  std::map<std::string, std::string> by_real_path;
-  for (const std::string& backend : backends) {
-    // A block device goes by a lasting name, which is a symbolic link.
-    std::error_code absent;
-    const std::string real =
-        backend.starts_with("/dev/disk/") ? std::filesystem::canonical(backend, absent).string() : backend;
-    if (real.empty()) continue;
-    by_real_path[real] = backend;
-    RCFS_TRY(announce(real, backend));
-  }
   const std::vector<std::string> real = real_paths(spellings_);
   for (std::size_t index = 0; index < real.size(); ++index) {
-    if (by_real_path.contains(real[index])) RCFS_TRY(announce(spellings_[index], by_real_path[real[index]]));
+    if (is_wanted(real[index])) RCFS_TRY(announce(spellings_[index], real[index]));
   }
   return {};
 }
