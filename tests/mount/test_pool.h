@@ -8,6 +8,7 @@
 #include <string>
 #include <vector>
 
+#include "rcfs/base/error.h"
 #include "rcfs/codec/code_spec.h"
 #include "rcfs/tests/mount/files.h"
 #include "rcfs/tests/mount/json.h"
