@@ -10,6 +10,7 @@
 #include <string>
 #include <vector>
 
+#include "rcfs/base/error.h"
 #include "rcfs/codec/code_spec.h"
 #include "rcfs/tests/device/loop_device.h"
 #include "rcfs/tests/mount/files.h"
