@@ -10,6 +10,7 @@
 #include <string_view>
 #include <utility>
 
+#include "rcfs/backends/pulse.h"
 #include "rcfs/base/error.h"
 
 namespace rcfs {
@@ -42,8 +43,8 @@ class Pending {
   // False if default-constructed, moved from or waited on.
   [[nodiscard]] bool valid() const { return operation_ != nullptr; }
 
-  // Call once, on the thread that started the operation. Fails with `timed_out` at the deadline; an operation
-  // that has finished yields its result even if the deadline has passed.
+  // Call once, on the thread that started the operation. Fails with `timed_out` at the deadline, or later
+  // behind a busy link; an operation that has finished yields its result even if the deadline has passed.
   [[nodiscard]] Result<T> wait(Deadline deadline) {
     RCFS_CHECK(valid());
     return std::exchange(operation_, nullptr)->wait(deadline);
@@ -58,9 +59,13 @@ class Pending {
 template <typename T>
 class Promise {
  public:
-  // `location` is named if the operation times out or is cancelled.
-  explicit Promise(std::string location = {}) : owner_(std::make_shared<Owner>()) {
+  // `location` is named if the operation times out or is cancelled. While `pulse` beats, its deadline moves
+  // on.
+  explicit Promise(std::string location = {}, std::shared_ptr<const Pulse> pulse = nullptr)
+      : owner_(std::make_shared<Owner>()) {
     owner_->slot->location = std::move(location);
+    if (pulse != nullptr) owner_->slot->started = Deadline::clock::now();
+    owner_->slot->pulse = std::move(pulse);
   }
 
   // Call once.
@@ -85,11 +90,16 @@ class Promise {
     Result<T> wait(Deadline deadline) override {
       std::unique_lock lock(mutex);
       const auto ready = [this] { return result.has_value(); };
-      if (!filled.wait_until(lock, deadline, ready)) return fail_timed_out(location);
+      for (Deadline until = deadline; !filled.wait_until(lock, until, ready);) {
+        if (pulse != nullptr) until = pulse->extend(started, deadline);
+        if (until <= Deadline::clock::now()) return fail_timed_out(location);
+      }
       return std::move(*result);
     }
 
     std::string location;
+    std::shared_ptr<const Pulse> pulse;
+    Deadline started;
     std::mutex mutex;
     std::condition_variable filled;
     std::optional<Result<T>> result;

@@ -33,13 +33,14 @@ class Workers : public std::enable_shared_from_this<Workers> {
   static constexpr std::size_t kMostJobs = 4096;
   static constexpr std::uint64_t kMostBytes = 256 * kMiB;
 
-  explicit Workers(std::string location) : location_(std::move(location)) {}
+  explicit Workers(std::string location, std::shared_ptr<const Pulse> pulse = nullptr)
+      : location_(std::move(location)), pulse_(std::move(pulse)) {}
 
   // `job` owns all that it touches, of which `bytes` are buffers. Fails at once, with
   // `resource_unavailable_try_again`, if the lane is full.
   template <typename Job, typename T = typename std::invoke_result_t<Job>::value_type>
   Pending<T> submit(Lane lane, std::uint64_t bytes, Job job) {
-    const Promise<T> promise(location_);
+    const Promise<T> promise(location_, pulse_);
     Status queued = enqueue(lane, bytes, [promise, job = std::move(job)]() mutable { promise.set(job()); });
     if (!queued) promise.set(std::unexpected(std::move(queued).error()));
     return promise.pending();
@@ -68,6 +69,7 @@ class Workers : public std::enable_shared_from_this<Workers> {
   bool wait_until_idle(std::unique_lock<std::mutex>& lock);
 
   const std::string location_;
+  const std::shared_ptr<const Pulse> pulse_;
 
   std::mutex mutex_;  // guards the rest
   std::condition_variable idle_;

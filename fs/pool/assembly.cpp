@@ -119,7 +119,7 @@ class Assembler {
                     slot.error().message);
       }
       // A slot that cannot be read just now may be the newer one, and its claim the higher.
-      if (slot.error().code == std::errc::timed_out) {
+      if (is_unanswered(slot.error(), sighting.candidate.backend->distance())) {
         sighting.problem = describe(slot.error());
         return {};
       }
