@@ -117,6 +117,8 @@ TEST_F(PoolOnBuckets, AWrongKeyOrAMissingBucketChangesNothing) {
     EXPECT_TRUE(holds(refused.err, "password"));
     EXPECT_FALSE((refused.out + refused.err).contains("hush")) << refused.err;
   }
+  // The others are found by the locations that the pool has stored.
+  pool.backends.resize(1);
   EXPECT_TRUE(pool.serves(files));
   EXPECT_TRUE(buckets[0].objects() == before);
   for (const auto& [key, bytes] : before)
