@@ -95,7 +95,7 @@ Result<Credentials> AccountSource::keys_of(const std::string& name, Section& pro
               name == "default" ? ", or set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY" : "");
 }
 
-Result<Account> AccountSource::look_up(Location location) const {
+Result<Account> AccountSource::look_up(BucketLocation location) const {
   // A profile that the location names comes before the variables, so that each backend can have its own.
   const bool named = !location.profile.empty();
   std::string name = named ? location.profile : variable("AWS_PROFILE");

@@ -20,7 +20,7 @@ struct Credentials {
 };
 
 struct Account {
-  Location location;  // with an endpoint and a region
+  BucketLocation location;  // with an endpoint and a region
   Credentials credentials;
   std::string ca_bundle;  // empty for the system's
 };
@@ -31,7 +31,7 @@ class AccountSource {
   AccountSource();
 
   // Reads the files afresh, and contacts nothing. Errors do not name the location.
-  [[nodiscard]] Result<Account> look_up(Location location) const;
+  [[nodiscard]] Result<Account> look_up(BucketLocation location) const;
 
  private:
   [[nodiscard]] std::string variable(const std::string& name) const;

@@ -157,7 +157,7 @@ class Client::Batch {
   Deadline resume_;
 };
 
-Client::Client(std::string name, Location location)
+Client::Client(std::string name, BucketLocation location)
     : name_(std::move(name)), location_(std::move(location)) {}
 
 Client::~Client() = default;

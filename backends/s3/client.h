@@ -19,12 +19,12 @@ class Connections;
 class Client {
  public:
   // `name` is the location as the user gave it. Does no I/O.
-  Client(std::string name, Location location);
+  Client(std::string name, BucketLocation location);
   ~Client();
 
   [[nodiscard]] const std::string& name() const { return name_; }
   // As it was given.
-  [[nodiscard]] const Location& location() const { return location_; }
+  [[nodiscard]] const BucketLocation& location() const { return location_; }
   // The first success settles the endpoint and the region for good.
   Result<std::shared_ptr<const Account>> account();
 
@@ -49,7 +49,7 @@ class Client {
   bool renew_keys(const Account& refused);
 
   const std::string name_;
-  const Location location_;
+  const BucketLocation location_;
   const AccountSource source_;
 
   std::mutex mutex_;  // guards the rest

@@ -16,7 +16,7 @@ class EmptyShards {
     Deadline stale;
   };
 
-  EmptyShards(Client& client, Usage& usage) : client_(client), usage_(usage) {}
+  EmptyShards(Client& client, SpaceUsage& usage) : client_(client), usage_(usage) {}
 
   // The run that follows this shard, by one request.
   Result<Run> find_after(unsigned shard);
@@ -28,7 +28,7 @@ class EmptyShards {
 
  private:
   Client& client_;
-  Usage& usage_;
+  SpaceUsage& usage_;
   std::mutex mutex_;  // guards the run
   Run run_;
 };

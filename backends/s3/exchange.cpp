@@ -16,7 +16,7 @@ constexpr std::size_t kLargestReplyHeaders = 64 * kKiB;
 
 // libcurl 7.88 signs the path and the query as they stand. So they are encoded here, the names are sorted,
 // and each has its '='.
-std::string url_of(const Location& location, const Request& request) {
+std::string url_of(const BucketLocation& location, const Request& request) {
   std::string url = location.bucket_url() + "/";
   if (!request.key.empty()) url += percent_encoded(location.prefix + request.key, "/");
   char separator = '?';

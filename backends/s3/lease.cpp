@@ -25,7 +25,7 @@ std::unexpected<Error> fail_emptied(const Client& client) {
               client.name());
 }
 
-Lease::Lease(Client& client, RecordObject& object, Usage& usage)
+Lease::Lease(Client& client, RecordObject& object, SpaceUsage& usage)
     : client_(client), object_(object), usage_(usage), holder_(draw_nonce()) {}
 
 Result<bool> Lease::take(const std::optional<RecordHead>& vacant) {

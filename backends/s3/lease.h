@@ -16,7 +16,7 @@ namespace rcfs::s3 {
 // calls fail with `no_lock_available`; while the record is gone, with `no_such_device`.
 class Lease {
  public:
-  Lease(Client& client, RecordObject& object, Usage& usage);
+  Lease(Client& client, RecordObject& object, SpaceUsage& usage);
 
   [[nodiscard]] std::uint64_t holder() const { return holder_; }
 
@@ -53,7 +53,7 @@ class Lease {
 
   Client& client_;
   RecordObject& object_;
-  Usage& usage_;
+  SpaceUsage& usage_;
   const std::uint64_t holder_;
 
   std::mutex writing_;  // held across a write of the record, and guards these two

@@ -50,7 +50,7 @@ Result<std::chrono::milliseconds> parse_seconds(std::string_view name, std::stri
   return std::chrono::round<std::chrono::milliseconds>(std::chrono::duration<double>(time->number));
 }
 
-Status set_parameter(Location& location, const std::string& name, std::string_view value) {
+Status set_parameter(BucketLocation& location, const std::string& name, std::string_view value) {
   if (name == "endpoint") {
     location.endpoint = RCFS_TRY(parse_endpoint(value));
   } else if (name == "region") {
@@ -73,7 +73,7 @@ Status set_parameter(Location& location, const std::string& name, std::string_vi
   return {};
 }
 
-Status parse_rest(Location& location, std::string_view path, std::string_view query) {
+Status parse_rest(BucketLocation& location, std::string_view path, std::string_view query) {
   location.prefix = RCFS_TRY(parse_prefix(path));
   std::set<std::string> seen;
   while (!query.empty()) {
@@ -98,14 +98,14 @@ std::string exact_size(std::uint64_t size) {
 
 }  // namespace
 
-std::string Location::text() const {
+std::string BucketLocation::text() const {
   std::string text = fmt::format("s3://{}/{}", bucket, prefix);
   text.pop_back();
   char separator = '?';
   const auto add = [&](std::string_view name, const auto& value) {
     text += fmt::format("{}{}={}", std::exchange(separator, '&'), name, value);
   };
-  const Location usual;
+  const BucketLocation usual;
   if (!endpoint.empty()) add("endpoint", endpoint);
   if (!region.empty()) add("region", region);
   if (!profile.empty()) add("profile", percent_encoded(profile, "@+:/"));
@@ -117,7 +117,7 @@ std::string Location::text() const {
 
 // Amazon prefers the bucket in the host's name, where its certificates allow that. Others may know only
 // paths.
-std::string Location::bucket_url() const {
+std::string BucketLocation::bucket_url() const {
   constexpr std::string_view kAmazonsStart = "https://s3.";
   if (endpoint.starts_with(kAmazonsStart) && endpoint.ends_with(".amazonaws.com") &&
       is_made_of(bucket, "-") && in_lower_case(bucket) == bucket) {
@@ -126,11 +126,11 @@ std::string Location::bucket_url() const {
   return fmt::format("{}/{}", endpoint, bucket);
 }
 
-Result<Location> parse_location(std::string_view text) {
+Result<BucketLocation> parse_location(std::string_view text) {
   RCFS_CHECK(in_lower_case(text).starts_with("s3://"));
   std::string_view query = text.substr(std::string_view("s3://").size());
   std::string_view path = take_until(query, '?');
-  Location location;
+  BucketLocation location;
   location.bucket = take_until(path, '/');
   if (location.bucket.contains('@') || (location.bucket.contains(':') && text.contains('@'))) {
     return fail(std::errc::invalid_argument,

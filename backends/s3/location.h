@@ -15,7 +15,7 @@ namespace rcfs::s3 {
 inline constexpr std::chrono::seconds kLongestLease{25};
 
 // Holds no secret.
-struct Location {
+struct BucketLocation {
   std::string bucket;
   std::string prefix;  // empty, or ending in '/'
   // These three are empty if they were not given.
@@ -33,7 +33,7 @@ struct Location {
 };
 
 // Its errors repeat nothing that could be a secret typed in the wrong place.
-Result<Location> parse_location(std::string_view text);
+Result<BucketLocation> parse_location(std::string_view text);
 
 // Each yields the canonical form, or an error that says what is expected and does not repeat `text`.
 Result<std::string> parse_endpoint(std::string_view text);

@@ -150,7 +150,7 @@ Status Logs::append(const ObjectName& log, std::uint64_t offset, std::vector<Buf
   std::optional<Segment> previous;
   if (offset != 0) previous = RCFS_TRY(segment_before(segment));
   if (segment.size == 0) return check_joined(previous);
-  Usage::Change change(usage_, log);
+  SpaceUsage::Change change(usage_, log);
   RCFS_TRY(store(segment, std::move(parts)));
   Status joined = check_joined(previous);
   if (!joined && joined.error().code == std::errc::no_such_device) {
@@ -166,7 +166,7 @@ Status Logs::append(const ObjectName& log, std::uint64_t offset, std::vector<Buf
 }
 
 Status Logs::remove(const ObjectName& log) {
-  Usage::Change change(usage_, log);
+  SpaceUsage::Change change(usage_, log);
   Segments segments;
   RCFS_TRY(list(log, segments));
   std::vector<std::string> keys;

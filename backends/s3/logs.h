@@ -22,7 +22,7 @@ struct Segment {
 // Thread-safe, though appends must not overlap each other.
 class Logs {
  public:
-  Logs(Client& client, Lease& lease, Usage& usage) : client_(client), lease_(lease), usage_(usage) {}
+  Logs(Client& client, Lease& lease, SpaceUsage& usage) : client_(client), lease_(lease), usage_(usage) {}
 
   Status append(const ObjectName& log, std::uint64_t offset, std::vector<Buffer> parts);
   // A segment that is missing before others reads as zeros, so that it is taken for damage and not for the
@@ -43,7 +43,7 @@ class Logs {
 
   Client& client_;
   Lease& lease_;
-  Usage& usage_;
+  SpaceUsage& usage_;
 
   std::mutex mutex_;  // guards the rest
   std::optional<Segment> last_written_;

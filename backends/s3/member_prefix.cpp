@@ -28,7 +28,7 @@ Result<Survey::Contents> MemberPrefix::classify() {
 }
 
 Result<Survey> MemberPrefix::survey() {
-  const Location location = RCFS_TRY(client_.account())->location;
+  const BucketLocation location = RCFS_TRY(client_.account())->location;
   Survey survey;
   survey.canonical_location = location.text();
   survey.device = fmt::format("s3:{}/{}", location.bucket_url(), location.prefix);
@@ -115,7 +115,7 @@ Result<Space> MemberPrefix::probe() {
 Result<std::vector<ObjectName>> MemberPrefix::list(ObjectKind kind, unsigned shard) {
   std::vector<ObjectName> names;
   if (kind == ObjectKind::data) {
-    Usage::Recount recount(usage_, kind, shard);
+    SpaceUsage::Recount recount(usage_, kind, shard);
     if (empty_shards_.pass(shard)) {
       recount.finish(0);
       return names;

@@ -12,7 +12,7 @@ namespace rcfs::s3 {
 // The calls are those of Backend, and block. The first five must not overlap each other.
 class MemberPrefix {
  public:
-  MemberPrefix(std::string name, Location location) : client_(std::move(name), std::move(location)) {}
+  MemberPrefix(std::string name, BucketLocation location) : client_(std::move(name), std::move(location)) {}
 
   Result<Survey> survey();
   Status lock(Access access);
@@ -35,7 +35,7 @@ class MemberPrefix {
   Result<std::uint64_t> check_intact();
 
   Client client_;
-  Usage usage_;
+  SpaceUsage usage_;
   RecordObject record_{client_};
   Lease lease_{client_, record_, usage_};
   LeaseWatch watch_{client_, record_, lease_.holder()};

@@ -76,7 +76,7 @@ Status Objects::put(const ObjectName& name, const std::vector<Buffer>& parts) {
   if (name.kind == ObjectKind::root || name.kind == ObjectKind::journal) {
     return fail(std::errc::not_supported, "{}: {} cannot be replaced whole", client_.name(), key);
   }
-  Usage::Change change(usage_, name);
+  SpaceUsage::Change change(usage_, name);
   std::uint64_t replaced = 0;
   // A round is lost to an earlier try that had landed, or to another write of this name.
   for (int round = 0; round < kMostRounds; ++round) {
@@ -120,7 +120,7 @@ Status Objects::remove(std::span<const ObjectName> names) {
 // S3 has no deletion on a condition of another object. So the lease is renewed before each try: the names
 // were then chosen before any takeover, and the request has a whole term in which to arrive.
 Status Objects::remove_fragments(std::span<const ObjectName> names) {
-  std::deque<Usage::Change> changes;
+  std::deque<SpaceUsage::Change> changes;
   std::vector<std::string> keys;
   std::vector<Request> questions;
   for (const ObjectName& name : names) {
@@ -142,7 +142,7 @@ Result<std::vector<ObjectName>> Objects::list(ObjectKind kind, unsigned shard) {
     }
     return names;
   }
-  Usage::Recount recount(usage_, kind, shard);
+  SpaceUsage::Recount recount(usage_, kind, shard);
   std::uint64_t bytes = 0;
   RCFS_TRY(list_objects(client_, {.folder = layout::folder(kind, shard) + "/"}, [&](const Listed& object) {
     const std::optional<ObjectName> name = name_of(object);

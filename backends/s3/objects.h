@@ -9,7 +9,7 @@ namespace rcfs::s3 {
 // Thread-safe. The calls are those of Backend, and block.
 class Objects {
  public:
-  Objects(Client& client, RecordObject& record, Lease& lease, Usage& usage)
+  Objects(Client& client, RecordObject& record, Lease& lease, SpaceUsage& usage)
       : client_(client), record_(record), lease_(lease), usage_(usage), logs_(client, lease, usage) {}
 
   Result<ReadResults> read(const ObjectName& name, std::span<const ReadRange> ranges);
@@ -30,7 +30,7 @@ class Objects {
   Client& client_;
   RecordObject& record_;
   Lease& lease_;
-  Usage& usage_;
+  SpaceUsage& usage_;
   Logs logs_;
 };
 

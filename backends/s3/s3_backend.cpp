@@ -13,7 +13,7 @@ using Lane = Workers::Lane;
 // Does nothing that can block: it only chooses the thread for each call.
 class S3Backend final : public Backend {
  public:
-  S3Backend(std::string name, Location location)
+  S3Backend(std::string name, BucketLocation location)
       : name_(std::move(name)),
         workers_(std::make_shared<Workers>(name_)),
         place_(std::make_shared<MemberPrefix>(name_, std::move(location))) {}
@@ -92,7 +92,7 @@ class S3Backend final : public Backend {
 namespace rcfs {
 
 Result<std::shared_ptr<Backend>> make_s3_backend(const std::string& location) {
-  s3::Location parsed = RCFS_TRY(s3::parse_location(location));
+  s3::BucketLocation parsed = RCFS_TRY(s3::parse_location(location));
   return std::make_shared<s3::S3Backend>(location, std::move(parsed));
 }
 

@@ -14,12 +14,12 @@ using Tallies = std::array<std::uint64_t, 2 + list_shards(ObjectKind::data)>;
 
 // Follows each change. What a crash or a failed request leaves uncounted is put right when its folder is next
 // listed, as the pool does after either. Thread-safe.
-class Usage {
+class SpaceUsage {
  public:
   // Spans a change to one folder.
   class Change {
    public:
-    Change(Usage& usage, const ObjectName& name);
+    Change(SpaceUsage& usage, const ObjectName& name);
     ~Change();
     Change(const Change&) = delete;
     Change& operator=(const Change&) = delete;
@@ -27,19 +27,19 @@ class Usage {
     void count(std::uint64_t removed, std::uint64_t added);
 
    private:
-    Usage& usage_;
+    SpaceUsage& usage_;
     std::size_t folder_;
   };
 
   // Spans a listing of one folder.
   class Recount {
    public:
-    Recount(Usage& usage, ObjectKind kind, unsigned shard);
+    Recount(SpaceUsage& usage, ObjectKind kind, unsigned shard);
 
     void finish(std::uint64_t listed);
 
    private:
-    Usage& usage_;
+    SpaceUsage& usage_;
     std::size_t folder_;
     std::uint64_t ended_before_;
   };
