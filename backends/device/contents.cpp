@@ -8,9 +8,9 @@
 namespace rcfs::device {
 namespace {
 
-// Spares a member the megabytes that libblkid reads, and its data being taken for a signature. What takes over
-// a device and leaves both labels writes to one of these: RAID, bcache and ZFS near an end, several filesystems
-// at 64 KiB, and old RAID in the last whole 64 KiB.
+// Spares a member the megabytes that libblkid reads, and its data being taken for a signature. What takes
+// over a device and leaves both labels writes to one of these: RAID, bcache and ZFS near an end, several
+// filesystems at 64 KiB, and old RAID in the last whole 64 KiB.
 bool has_untouched_ends(RawDevice& device, const Label& label) {
   constexpr std::uint64_t kNearEnd = 4;
   constexpr std::uint64_t kStride = 64 * kKiB / kBlockSize;

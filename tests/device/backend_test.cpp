@@ -107,7 +107,8 @@ TEST(DeviceBackend, ALabelThatOutlivedAnothersSignatureIsNotMendedOverIt) {
 TEST(DeviceBackend, ASignatureBesideTwoSoundLabelsIsSeenToo) {
   DeviceSite site;
   make_member(site.connect());
-  // As little of a RAID superblock of version 1.2 as libblkid accepts: its magic, and that it lies at sector 8.
+  // As little of a RAID superblock of version 1.2 as libblkid accepts: its magic, and that it lies at
+  // sector 8.
   std::string superblock("\xfc\x4e\x2b\xa9\x01", 5);
   superblock.resize(144);
   site.loop.write(kBlockSize, superblock + '\x08');

@@ -1,4 +1,5 @@
 // The ordinary operations on files, as the kernel passes them on, and what is left of them after a remount.
+#include <fmt/core.h>
 #include <sys/mman.h>
 #include <sys/statvfs.h>
 #include <sys/xattr.h>

@@ -1,4 +1,6 @@
 // Files come back, whatever the code allows to be lost.
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <bit>
 #include <csignal>
