@@ -39,6 +39,12 @@ void warn_if_not_empty(const std::string& mountpoint) {
 Result<MountCommand> prepare(MountCommand command) {
   const Result<std::string> mountpoint = fuse::resolve_mountpoint(command.mountpoint);
   if (!mountpoint) {
+    if (std::error_code other; std::filesystem::is_block_file(command.mountpoint, other)) {
+      return fail(mountpoint.error().code,
+                  "{} is a block device, and cannot be the mountpoint. Give the backends first, and the "
+                  "mountpoint last",
+                  command.mountpoint);
+    }
     return fail(mountpoint.error().code,
                 "cannot mount on {}; the last argument must be an existing directory",
                 describe(mountpoint.error()));
