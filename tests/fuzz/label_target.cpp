@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "rcfs/backends/device/volume.h"
+#include "rcfs/base/log.h"
 #include "rcfs/base/wire.h"
 #include "targets.h"
 
@@ -95,7 +96,10 @@ bool run_label(std::string_view input) {
     RCFS_CHECK(
         disk->write_piece({label->slot_block(slot % 2, slot), device::seal_block(page, label->id)}, {}));
   }
-  return use_volume(disk);
+  const LogSink sink = set_log_sink([](Severity, std::string_view) {});
+  const bool used = use_volume(disk);
+  set_log_sink(sink);
+  return used;
 }
 
 std::vector<std::string> label_seeds() {
