@@ -13,7 +13,7 @@ add_dependencies(mount_test rcfs rcfs-repair)
 
 # Some of them again, on bare loop devices. With that variable set, both programs here run all their tests so.
 gtest_discover_tests(mount_test DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES TEST_PREFIX Bare.
-  TEST_FILTER "Survival.*:*EachEngine.*/0:*.PoolInUse:*.ReadOnlyMountWrites*:*.ScrubMendsRot:*.StatusIsTheSame*"
+  TEST_FILTER "*.WritesGoOnWhile*:*.TooManyLosses*:*.TwoLostBackends*:*.ReadOnlyMountWrites*:*.ScrubMendsRot"
   PROPERTIES LABELS root TIMEOUT 600 ENVIRONMENT RCFS_TEST_BARE=1)
 
 # Loop devices and mount namespaces.

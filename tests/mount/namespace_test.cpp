@@ -259,6 +259,7 @@ TEST_F(Surroundings, TheDemoAcceptsAnotherOwnersSetuidFile) {
 }
 
 TEST_F(Surroundings, NoFuseDevice) {
+  pool.use_directories();
   pool.create();
   const auto before = fingerprint(pool.backends);
   const dev_t null = stat_of("/dev/null").st_rdev;
@@ -269,6 +270,7 @@ TEST_F(Surroundings, NoFuseDevice) {
 }
 
 TEST_F(Surroundings, ABackendThatCannotBeWritten) {
+  pool.use_directories();
   mount_tmpfs(pool.backends[5], "size=256m", MS_RDONLY);
   const auto before = fingerprint(pool.backends);
   EXPECT_TRUE(exited(pool.rcfs({"create", pool.backends}), 1, {pool.backends[5], "Read-only"}));
@@ -276,6 +278,7 @@ TEST_F(Surroundings, ABackendThatCannotBeWritten) {
 }
 
 TEST_F(Surroundings, AChangeOfNamesThatOnlyFailedToSyncIsSeenAndLosesNoLaterWrite) {
+  pool.use_directories();
   for (const Path& backend : pool.backends) mount_tmpfs(backend, "size=256m");
   const auto resize_backends = [&](const auto& size_of) {
     for (const Path& backend : pool.backends) {
@@ -326,6 +329,7 @@ TEST_F(Surroundings, AChangeOfNamesThatOnlyFailedToSyncIsSeenAndLosesNoLaterWrit
 }
 
 TEST_F(Surroundings, BackendsOnTmpfsAndAReplacementThatIsTooSmall) {
+  pool.use_directories();
   for (const Path& backend : pool.backends) mount_tmpfs(backend, "size=256m");
   pool.create();
   const FileSet files = FileSet().add_small(200).add("large", 60 * kMiB);

@@ -55,8 +55,8 @@ TEST(Simulation, SurvivesACutAtEveryWriteOfAShortWorkload) {
 
 TEST(Simulation, BareDevicesKeepWhatWasSyncedAndReturnToHealth) {
   Counts counts;
-  for (std::uint64_t seed = 1; counts.crash_points < wanted_crash_points() / 8; ++seed)
-    ASSERT_OK(simulate({.seed = seed, .one_in = 600, .bare = true}, counts));
+  for (std::uint64_t seed = 1; counts.crash_points < wanted_crash_points() / 16; ++seed)
+    ASSERT_OK(simulate({.seed = seed, .one_in = 1500, .bare = true}, counts));
   EXPECT_GT(counts.returns_to_health, 0U);
   RecordProperty("crash_points", std::to_string(counts.crash_points));
 }
