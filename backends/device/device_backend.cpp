@@ -47,11 +47,9 @@ class DeviceRingRead final : public Operation<ReadResults> {
 
   DeviceRingRead(Ring& ring, std::shared_ptr<OpenFile> file, ReadPlan plan, const Counter& on_rings)
       : ring_(&ring), plan_(std::move(plan)) {
-    *on_rings += plan_.pieces.size();
-    batch_.reset(new Batch(batch_to_read(std::move(file), plan_.pieces)), [on_rings](Batch* ended) {
-      *on_rings -= ended->transfers.size();
-      delete ended;
-    });
+    const auto counted =
+        std::make_shared<CountedBatch>(batch_to_read(std::move(file), plan_.pieces), on_rings);
+    batch_ = std::shared_ptr<Batch>(counted, &counted->batch);
     ring.start(batch_);
   }
 
@@ -62,6 +60,16 @@ class DeviceRingRead final : public Operation<ReadResults> {
   }
 
  private:
+  struct CountedBatch {
+    CountedBatch(Batch counted, Counter counter) : batch(std::move(counted)), on_rings(std::move(counter)) {
+      *on_rings += batch.transfers.size();
+    }
+    ~CountedBatch() { *on_rings -= batch.transfers.size(); }
+
+    Batch batch;
+    Counter on_rings;
+  };
+
   Ring* ring_;
   ReadPlan plan_;
   std::shared_ptr<Batch> batch_;

@@ -35,8 +35,7 @@ class TableScanner {
       RCFS_TRY(read_slots(slot, std::min(kSlotsAtOnce, label_.slots_in_use - slot)));
     scan_.free.add(label_.data_area());
     scan_.free.remove(label_.root_area(1));
-    std::ranges::stable_sort(pages_, std::greater(),
-                             [](const FoundPage& page) { return page.head.sequence; });
+    std::ranges::sort(pages_, std::greater(), [](const FoundPage& page) { return page.head.sequence; });
     if (!pages_.empty()) scan_.highest_sequence = pages_.front().head.sequence;
     for (FoundPage& page : pages_) RCFS_TRY(take(std::exchange(page, {})));
     for (const auto& [low, high] : unspoken_) scan_.leaves[low].entries.emplace();

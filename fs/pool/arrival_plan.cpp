@@ -43,7 +43,7 @@ class Planner {
     RCFS_TRY(measure());
     RCFS_TRY(pair_newcomers());
     if (options.spare && !absent_.empty()) RCFS_TRY(add_sparing(core_, absent_, plan_));
-    return std::move(plan_);
+    return finish();
   }
 
   Result<Change> add(std::span<const std::string> locations) {
@@ -56,17 +56,21 @@ class Planner {
     RCFS_TRY(measure());
     for (const Change::Arrival& arrival : plan_.newcomers)
       RCFS_TRY(check_size(arrival, smallest_useful_member(core_.full()), "a backend"));
-    return std::move(plan_);
+    return finish();
   }
 
  private:
+  // What can be undone is formatted first.
+  Change finish() {
+    std::ranges::partition(plan_.newcomers,
+                           [](const Change::Arrival& each) { return !each.candidate.to_erase; });
+    return std::move(plan_);
+  }
+
   Status survey(std::span<const std::string> locations) {
     std::vector<Candidate> candidates = RCFS_TRY(survey_locations(locations, core_.environment));
     RCFS_TRY(check_distinct(places_of(candidates), core_.mountpoint));
     for (Candidate& candidate : candidates) RCFS_TRY(consider(std::move(candidate)));
-    // What can be undone is formatted first.
-    std::ranges::stable_partition(plan_.newcomers,
-                                  [](const Change::Arrival& each) { return !each.candidate.to_erase; });
     return {};
   }
 

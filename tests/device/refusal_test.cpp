@@ -14,6 +14,7 @@ class Refusals : public ::testing::Test, protected BarePool {
   ::testing::AssertionResult refused(const Words& command, const Words& texts, int status = 1) {
     const auto written = [&] {
       std::vector<std::uint64_t> counts;
+      counts.reserve(loops.size());
       for (const LoopDevice& loop : loops) counts.push_back(loop.bytes_written());
       return counts;
     };
