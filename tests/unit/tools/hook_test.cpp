@@ -101,7 +101,7 @@ class HookRunner : public ::testing::Test {
   HookRunner()
       : earlier_(set_log_sink(
             [this](Severity, std::string_view message) { complaint_.set_value(std::string(message)); })) {}
-  ~HookRunner() override { set_log_sink(earlier_); }
+  void TearDown() override { set_log_sink(earlier_); }
 
   // The script's $0.out is what `output` reads.
   std::string script(const std::string& body) {
