@@ -1,4 +1,6 @@
 // One backend at a time through the real ssh and sshd, and what can go wrong in logging in.
+#include <fstream>
+
 #include "ssh_site.h"
 #include "sshd.h"
 
@@ -19,16 +21,19 @@ std::shared_ptr<Backend> far_backend(const Sshd::Path& path) {
   return must(make_backend(Sshd::location(path)));
 }
 Result<Survey> survey_of(const Sshd::Path& path) { return finish(far_backend(path)->survey()); }
+void overwrite(const Sshd::Path& path, const std::string& text) {
+  ASSERT_TRUE(std::ofstream(path) << text << std::flush);
+}
 
 TEST(SshLogin, AnUnknownHostKeyIsAnErrorAndNoQuestion) {
   const Sshd sshd;
-  write_file(sshd.file("known_hosts"), "");
+  overwrite(sshd.file("known_hosts"), "");
   EXPECT_TRUE(failed_with(survey_of("/~/disk"), not_connected, "Host key verification failed"));
 }
 
 TEST(SshLogin, NoPasswordIsAskedFor) {
   const Sshd sshd("PasswordAuthentication yes");
-  write_file(sshd.file("authorized_keys"), "");
+  overwrite(sshd.file("authorized_keys"), "");
   EXPECT_TRUE(failed_with(survey_of("/~/disk"), not_connected, "Permission denied (publickey,password)"));
 }
 
@@ -54,9 +59,9 @@ TEST(SshLogin, AForcedCommandKeepsAKeyToItsDirectory) {
   const Sshd sshd;
   std::filesystem::create_directory(sshd.file("home/pools"));
   std::filesystem::create_directory_symlink("..", sshd.file("home/pools/up"));
-  write_file(sshd.file("authorized_keys"),
-             fmt::format("restrict,command=\"{} serve --restrict-to pools\" {}", Sshd::program(),
-                         must_run({"cat", sshd.file("user_key.pub")})));
+  overwrite(sshd.file("authorized_keys"),
+            fmt::format("restrict,command=\"{} serve --restrict-to pools\" {}", Sshd::program(),
+                        must_run({"cat", sshd.file("user_key.pub")})));
   EXPECT_OK(finish(far_backend("/~/pools/a")->format()));
   for (const char* path : {"/~/b", "/~/pools/../b", "/~/pools/up/b"})
     EXPECT_TRUE(failed_with(finish(far_backend(path)->format()), permission_denied, "--restrict-to"));
