@@ -48,7 +48,7 @@ SshClient::~SshClient() {
 }
 
 // A server leaves out its own name for the directory, so that ours can stand there.
-Error SshClient::located(Error error) const {
+Error SshClient::located(const Error& error) const {
   std::string_view text = error.message;
   const bool continues = text.starts_with('/') || text.starts_with(':');
   if (text.starts_with('/') && location_.ends_with('/')) text.remove_prefix(1);

@@ -46,7 +46,7 @@ class SshClient {
   // Yields when to stop waiting for the answers, which is never unless the client is closing.
   Clock::time_point send_what_fits(SshChannel& channel, bool has_progressed);
   Status deliver(Parcel parcel);
-  [[nodiscard]] Error located(Error error) const;
+  [[nodiscard]] Error located(const Error& error) const;
 
   const std::string location_;
   const SshAddress address_;

@@ -51,8 +51,9 @@ Result<std::string> confine(const std::string& asked, std::span<const std::strin
 Status check_still_confined(const std::string& path) {
   FilePath reached;
   for (const FilePath& step : FilePath(path)) {
+    reached /= step;
     std::error_code absent;
-    if (std::filesystem::is_symlink(reached /= step, absent)) return fail_outside();
+    if (std::filesystem::is_symlink(reached, absent)) return fail_outside();
   }
   return {};
 }

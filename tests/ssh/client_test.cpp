@@ -25,7 +25,7 @@ INSTANTIATE_TEST_SUITE_P(, BackendContract,
 class SshClientTest : public ::testing::Test {
  protected:
   // Every child has been reaped.
-  ~SshClientTest() override { EXPECT_EQ(::waitpid(-1, nullptr, WNOHANG), -1); }
+  void TearDown() override { EXPECT_EQ(::waitpid(-1, nullptr, WNOHANG), -1); }
 
   // The script has the server as $0, and the scratch directory as $1.
   std::shared_ptr<Backend> through(const std::string& script, std::chrono::milliseconds patience = 60s) {

@@ -65,7 +65,7 @@ class SshServer : public ::testing::Test {
     must(put(*make_member(directory_backend(outside)), kFragment, blocks(1)));
     outside_before = tree_of(outside);
   }
-  ~SshServer() override { EXPECT_EQ(tree_of(outside), outside_before); }
+  void TearDown() override { EXPECT_EQ(tree_of(outside), outside_before); }
 
   ScratchDirectory scratch;
   const fs::path inside = scratch / "served";
