@@ -105,8 +105,12 @@ TEST_F(SshPool, WrongBytesFromAServerAreCaughtInReadsAndRepairs) {
 TEST_F(SshPool, WrongSumsFromAServerAreCaughtInAnExactRepair) {
   fill({codec::CodeKind::hybrid, 6, 4, 4}, 12 * kMiB);
   ::setenv("RCFS_REMOTE_PROGRAM", "'" RCFS_TEST_SERVER "' --lie", 1);
-  EXPECT_TRUE(exited(rebuild(2), 0, {"ssh://127.0.0.1/", "combined its symbols wrongly"}));
-  EXPECT_TRUE(pool.intact_without({0, 3}));
+  // A whole copy is rebuilt without sums. There are fewer stripes than members, so the lightest holds none.
+  const auto weight = [](const Path& directory) { return footprint_of({directory / "data"}).bytes; };
+  const auto lost =
+      static_cast<std::size_t>(std::ranges::min_element(directories, {}, weight) - directories.begin());
+  EXPECT_TRUE(exited(rebuild(lost), 0, {"ssh://127.0.0.1/", "combined its symbols wrongly"}));
+  EXPECT_TRUE(pool.intact_without({(lost + 1) % 6, (lost + 2) % 6}));
 }
 
 TEST_F(SshPool, ALinkKilledInMidWriteIsMadeAgainAndCatchesUp) {
