@@ -7,7 +7,7 @@
 
 #include "rcfs/base/log.h"
 #include "rcfs/base/thread_pool.h"
-#include "rcfs/tools/report.h"
+#include "rcfs/tools/report/report.h"
 
 namespace rcfs::tools {
 namespace {

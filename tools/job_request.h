@@ -7,8 +7,8 @@
 
 #include "rcfs/fs/pool/jobs.h"
 #include "rcfs/fs/pool/options.h"
-#include "rcfs/tools/channel.h"
-#include "rcfs/tools/printout.h"
+#include "rcfs/tools/daemon/channel.h"
+#include "rcfs/tools/report/printout.h"
 
 namespace rcfs::tools {
 

@@ -10,9 +10,9 @@
 #include "rcfs/base/log.h"
 #include "rcfs/tools/commands.h"
 #include "rcfs/tools/console.h"
-#include "rcfs/tools/daemon.h"
-#include "rcfs/tools/daemon_client.h"
-#include "rcfs/tools/presence.h"
+#include "rcfs/tools/daemon/daemon.h"
+#include "rcfs/tools/daemon/daemon_client.h"
+#include "rcfs/tools/daemon/presence.h"
 
 namespace rcfs::tools {
 namespace {

@@ -5,11 +5,11 @@
 
 #include "rcfs/tools/commands.h"
 #include "rcfs/tools/console.h"
-#include "rcfs/tools/daemon_client.h"
+#include "rcfs/tools/daemon/daemon_client.h"
+#include "rcfs/tools/daemon/presence.h"
 #include "rcfs/tools/engine.h"
-#include "rcfs/tools/presence.h"
-#include "rcfs/tools/progress_bar.h"
-#include "rcfs/tools/report.h"
+#include "rcfs/tools/report/progress_bar.h"
+#include "rcfs/tools/report/report.h"
 #include "rcfs/tools/volume.h"
 
 namespace rcfs::tools {

@@ -2,7 +2,7 @@
 #include <unistd.h>
 
 #include "rcfs/backends/ssh/server.h"
-#include "rcfs/fs/pool/recipe.h"
+#include "rcfs/fs/pool/stripes/recipe.h"
 #include "rcfs/tools/commands.h"
 
 namespace rcfs::tools {

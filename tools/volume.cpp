@@ -4,7 +4,7 @@
 
 #include "rcfs/base/log.h"
 #include "rcfs/fs/fuse/session.h"
-#include "rcfs/tools/presence.h"
+#include "rcfs/tools/daemon/presence.h"
 #include "rcfs/tools/shell.h"
 
 namespace rcfs::tools {

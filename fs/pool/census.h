@@ -4,7 +4,7 @@
 #include <map>
 #include <set>
 
-#include "rcfs/fs/pool/members.h"
+#include "rcfs/fs/pool/members/members.h"
 
 namespace rcfs {
 

@@ -1,9 +1,9 @@
 #include <algorithm>
 
 #include "rcfs/base/text.h"
-#include "rcfs/fs/pool/newcomer.h"
+#include "rcfs/fs/pool/members/newcomer.h"
+#include "rcfs/fs/pool/members/root_slots.h"
 #include "rcfs/fs/pool/pool.h"
-#include "rcfs/fs/pool/root_slots.h"
 #include "rcfs/fs/pool/sizing.h"
 
 namespace rcfs {

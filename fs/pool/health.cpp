@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <thread>
 
-#include "rcfs/fs/pool/balance.h"
+#include "rcfs/fs/pool/jobs/balance.h"
 #include "rcfs/fs/pool/pool_core.h"
 #include "rcfs/fs/pool/sizing.h"
 

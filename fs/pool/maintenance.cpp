@@ -3,10 +3,10 @@
 #include <algorithm>
 
 #include "rcfs/base/log.h"
-#include "rcfs/fs/pool/audit.h"
-#include "rcfs/fs/pool/mender.h"
+#include "rcfs/fs/pool/jobs/audit.h"
+#include "rcfs/fs/pool/jobs/mender.h"
+#include "rcfs/fs/pool/members/root_slots.h"
 #include "rcfs/fs/pool/pool_core.h"
-#include "rcfs/fs/pool/root_slots.h"
 
 namespace rcfs {
 namespace {

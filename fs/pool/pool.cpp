@@ -1,13 +1,13 @@
 #include "rcfs/fs/pool/pool.h"
 
 #include "rcfs/base/log.h"
-#include "rcfs/fs/pool/change_plan.h"
+#include "rcfs/fs/pool/commit/recovery.h"
 #include "rcfs/fs/pool/health.h"
-#include "rcfs/fs/pool/job_runner.h"
-#include "rcfs/fs/pool/mender.h"
+#include "rcfs/fs/pool/jobs/change_plan.h"
+#include "rcfs/fs/pool/jobs/job_runner.h"
+#include "rcfs/fs/pool/jobs/mender.h"
+#include "rcfs/fs/pool/jobs/scrub.h"
 #include "rcfs/fs/pool/pool_core.h"
-#include "rcfs/fs/pool/recovery.h"
-#include "rcfs/fs/pool/scrub.h"
 #include "rcfs/fs/pool/sizing.h"
 
 namespace rcfs {

@@ -5,14 +5,14 @@
 #include <climits>
 
 #include "rcfs/fs/pool/census.h"
-#include "rcfs/fs/pool/committer.h"
-#include "rcfs/fs/pool/homecoming.h"
-#include "rcfs/fs/pool/job_board.h"
+#include "rcfs/fs/pool/commit/committer.h"
+#include "rcfs/fs/pool/jobs/job_board.h"
+#include "rcfs/fs/pool/jobs/steward.h"
 #include "rcfs/fs/pool/maintenance.h"
-#include "rcfs/fs/pool/read_cache.h"
+#include "rcfs/fs/pool/members/homecoming.h"
 #include "rcfs/fs/pool/space_budget.h"
-#include "rcfs/fs/pool/steward.h"
-#include "rcfs/fs/pool/stripe_filler.h"
+#include "rcfs/fs/pool/stripes/read_cache.h"
+#include "rcfs/fs/pool/stripes/stripe_filler.h"
 
 namespace rcfs {
 

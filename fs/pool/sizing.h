@@ -2,7 +2,7 @@
 #pragma once
 
 #include "rcfs/base/types.h"
-#include "rcfs/fs/pool/coding.h"
+#include "rcfs/fs/pool/stripes/coding.h"
 
 namespace rcfs {
 

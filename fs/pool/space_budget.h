@@ -1,7 +1,7 @@
 // Decides what still fits. Guarded by the pool's lock.
 #pragma once
 
-#include "rcfs/fs/pool/members.h"
+#include "rcfs/fs/pool/members/members.h"
 #include "rcfs/fs/pool/pool.h"
 
 namespace rcfs {

@@ -4,7 +4,7 @@
 #include <array>
 
 #include "rcfs/base/hash.h"
-#include "rcfs/fs/pool/stripe_reader.h"
+#include "rcfs/fs/pool/stripes/stripe_reader.h"
 #include "rcfs/tests/support/memory_backend.h"
 #include "rcfs/tests/support/random_bytes.h"
 #include "targets.h"

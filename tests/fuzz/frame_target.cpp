@@ -1,7 +1,7 @@
 // The input is the size that a frame's header claims, or 0 for the true one, and then the frame's body.
 #include "rcfs/base/hash.h"
 #include "rcfs/base/wire.h"
-#include "rcfs/fs/pool/frame.h"
+#include "rcfs/fs/pool/commit/frame.h"
 #include "targets.h"
 
 namespace rcfs::fuzz {

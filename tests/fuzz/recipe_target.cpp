@@ -1,7 +1,7 @@
 // The input is a recipe, which is followed on a small fragment with the right head hash put in.
 #include "rcfs/base/hash.h"
-#include "rcfs/fs/pool/fragment.h"
-#include "rcfs/fs/pool/recipe.h"
+#include "rcfs/fs/pool/stripes/fragment.h"
+#include "rcfs/fs/pool/stripes/recipe.h"
 #include "rcfs/tests/support/memory_backend.h"
 #include "targets.h"
 

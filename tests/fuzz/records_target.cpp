@@ -1,8 +1,8 @@
 // The input is a key and a value of the catalog, which every decoder of the pool and the tree is given.
 #include <sys/stat.h>
 
-#include "rcfs/fs/pool/catalog_files.h"
-#include "rcfs/fs/pool/ledger_records.h"
+#include "rcfs/fs/pool/catalog/catalog_files.h"
+#include "rcfs/fs/pool/catalog/ledger_records.h"
 #include "rcfs/fs/tree/records.h"
 #include "targets.h"
 

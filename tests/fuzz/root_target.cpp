@@ -1,6 +1,6 @@
 // The input is the body of a root slot.
 #include "rcfs/base/hash.h"
-#include "rcfs/fs/pool/lineage.h"
+#include "rcfs/fs/pool/members/lineage.h"
 #include "rcfs/fs/pool/options.h"
 #include "rcfs/fs/pool/sizing.h"
 #include "targets.h"

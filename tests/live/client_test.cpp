@@ -8,7 +8,7 @@
 #include "rcfs/tests/live/live_pool.h"
 #include "rcfs/tests/support/results.h"
 #include "rcfs/tests/support/system_call.h"
-#include "rcfs/tools/control_server.h"
+#include "rcfs/tools/daemon/control_server.h"
 
 namespace rcfs::test {
 namespace {

@@ -1,7 +1,7 @@
 // Each command, on a mounted pool and on one that is not.
 #include "rcfs/tests/live/live_pool.h"
 #include "rcfs/tests/support/results.h"
-#include "rcfs/tools/presence.h"
+#include "rcfs/tools/daemon/presence.h"
 
 namespace rcfs::test {
 namespace {

@@ -4,8 +4,8 @@
 
 #include "rcfs/tests/live/live_pool.h"
 #include "rcfs/tests/support/results.h"
-#include "rcfs/tools/announcer.h"
-#include "rcfs/tools/live_jobs.h"
+#include "rcfs/tools/daemon/announcer.h"
+#include "rcfs/tools/daemon/live_jobs.h"
 #include "rcfs/tools/volume.h"
 
 namespace rcfs::test {

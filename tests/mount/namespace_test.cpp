@@ -15,7 +15,7 @@
 #include "rcfs/tests/mount/test_pool.h"
 #include "rcfs/tests/support/results.h"
 #include "rcfs/tests/support/system_call.h"
-#include "rcfs/tools/channel.h"
+#include "rcfs/tools/daemon/channel.h"
 
 namespace rcfs::test {
 namespace {

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <climits>
 
-#include "rcfs/fs/pool/journal_reader.h"
+#include "rcfs/fs/pool/commit/journal_reader.h"
+#include "rcfs/fs/pool/commit/recovery.h"
 #include "rcfs/fs/pool/pool_core.h"
-#include "rcfs/fs/pool/recovery.h"
 #include "rcfs/fs/pool/sizing.h"
 #include "rcfs/fs/tree/records.h"
 #include "rcfs/tests/simulation/mount.h"

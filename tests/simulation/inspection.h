@@ -1,7 +1,7 @@
 // Checks that read a pool's durable records, and compare them with its disks.
 #pragma once
 
-#include "rcfs/fs/pool/root.h"
+#include "rcfs/fs/pool/members/root.h"
 #include "rcfs/tests/simulation/machine.h"
 #include "rcfs/tests/simulation/model.h"
 

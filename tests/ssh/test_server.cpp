@@ -5,7 +5,7 @@
 
 #include "rcfs/backends/ssh/server.h"
 #include "rcfs/base/log.h"
-#include "rcfs/fs/pool/recipe.h"
+#include "rcfs/fs/pool/stripes/recipe.h"
 
 int main(int count, char** words) {
   using namespace rcfs;

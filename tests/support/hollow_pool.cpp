@@ -7,8 +7,8 @@
 #include <random>
 
 #include "rcfs/backends/request.h"
+#include "rcfs/fs/pool/commit/recovery.h"
 #include "rcfs/fs/pool/pool_core.h"
-#include "rcfs/fs/pool/recovery.h"
 #include "rcfs/fs/tree/entries.h"
 #include "rcfs/fs/tree/extents.h"
 #include "rcfs/fs/tree/new_inodes.h"

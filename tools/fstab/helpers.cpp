@@ -6,9 +6,9 @@
 #include "rcfs/base/text.h"
 #include "rcfs/tools/commands.h"
 #include "rcfs/tools/console.h"
-#include "rcfs/tools/daemon_client.h"
+#include "rcfs/tools/daemon/daemon_client.h"
+#include "rcfs/tools/daemon/presence.h"
 #include "rcfs/tools/fstab/table.h"
-#include "rcfs/tools/presence.h"
 #include "rcfs/tools/shell.h"
 
 namespace rcfs::tools {

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <utility>
 
-#include "rcfs/tools/advice.h"
-#include "rcfs/tools/report.h"
+#include "rcfs/tools/report/advice.h"
+#include "rcfs/tools/report/report.h"
 #include "rcfs/tools/units.h"
 
 namespace rcfs::tools::hook {

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "rcfs/fs/pool/pool.h"
+#include "rcfs/tools/daemon/watcher.h"
 #include "rcfs/tools/hook/runner.h"
-#include "rcfs/tools/watcher.h"
 
 namespace rcfs::tools::hook {
 

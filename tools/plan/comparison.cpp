@@ -5,8 +5,8 @@
 
 #include "rcfs/base/text.h"
 #include "rcfs/fs/pool/options.h"
-#include "rcfs/fs/pool/placement.h"
 #include "rcfs/fs/pool/sizing.h"
+#include "rcfs/fs/pool/stripes/placement.h"
 #include "rcfs/tools/exit_code.h"
 
 namespace rcfs::tools::plan {

@@ -7,7 +7,7 @@
 #include <map>
 
 #include "rcfs/base/text.h"
-#include "rcfs/tools/code_json.h"
+#include "rcfs/tools/report/code_json.h"
 #include "rcfs/tools/units.h"
 
 namespace rcfs::tools::plan {

@@ -2,9 +2,9 @@
 #include <thread>
 
 #include "blob_store.h"
-#include "rcfs/fs/pool/job_depth.h"
-#include "rcfs/fs/pool/pace.h"
-#include "rcfs/fs/pool/recipe.h"
+#include "rcfs/fs/pool/jobs/job_depth.h"
+#include "rcfs/fs/pool/stripes/pace.h"
+#include "rcfs/fs/pool/stripes/recipe.h"
 
 namespace rcfs::test {
 namespace {

@@ -1,8 +1,8 @@
 // What must not grow with the number of stripes.
 #include "rcfs/base/log.h"
-#include "rcfs/fs/pool/audit.h"
+#include "rcfs/fs/pool/commit/recovery.h"
+#include "rcfs/fs/pool/jobs/audit.h"
 #include "rcfs/fs/pool/pool_core.h"
-#include "rcfs/fs/pool/recovery.h"
 #include "rcfs/fs/pool/sizing.h"
 #include "rcfs/tests/support/hollow_pool.h"
 #include "rcfs/tests/support/results.h"

@@ -3,8 +3,8 @@
 #include <thread>
 
 #include "blob_store.h"
-#include "rcfs/fs/pool/job_board.h"
-#include "rcfs/fs/pool/throttle.h"
+#include "rcfs/fs/pool/jobs/job_board.h"
+#include "rcfs/fs/pool/jobs/throttle.h"
 
 namespace rcfs::test {
 namespace {

@@ -1,4 +1,4 @@
-#include "rcfs/fs/pool/placement.h"
+#include "rcfs/fs/pool/stripes/placement.h"
 
 #include <set>
 

@@ -1,5 +1,5 @@
 // Whatever the cache of records holds or has dropped, the answers are those of a plain map.
-#include "rcfs/fs/pool/record_cache.h"
+#include "rcfs/fs/pool/catalog/record_cache.h"
 
 #include "blob_store.h"
 

@@ -1,8 +1,8 @@
 #include <bitset>
 
 #include "blob_store.h"
+#include "rcfs/fs/pool/commit/recovery.h"
 #include "rcfs/fs/pool/pool_core.h"
-#include "rcfs/fs/pool/recovery.h"
 #include "rcfs/fs/pool/sizing.h"
 
 namespace rcfs::test {

@@ -4,8 +4,8 @@
 
 #include "rcfs/tests/support/results.h"
 #include "rcfs/tests/support/system_call.h"
-#include "rcfs/tools/control_server.h"
-#include "rcfs/tools/presence.h"
+#include "rcfs/tools/daemon/control_server.h"
+#include "rcfs/tools/daemon/presence.h"
 
 namespace rcfs::tools {
 namespace {

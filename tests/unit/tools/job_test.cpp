@@ -7,8 +7,8 @@
 
 #include "rcfs/tests/support/results.h"
 #include "rcfs/tests/support/system_call.h"
-#include "rcfs/tools/control_server.h"
-#include "rcfs/tools/job_stream.h"
+#include "rcfs/tools/daemon/control_server.h"
+#include "rcfs/tools/daemon/job_stream.h"
 
 namespace rcfs::tools {
 namespace {

@@ -3,9 +3,9 @@
 #include "rcfs/fs/fuse/error_reporter.h"
 #include "rcfs/tests/support/process.h"
 #include "rcfs/tests/support/results.h"
-#include "rcfs/tools/advice.h"
-#include "rcfs/tools/progress_bar.h"
-#include "rcfs/tools/report.h"
+#include "rcfs/tools/report/advice.h"
+#include "rcfs/tools/report/progress_bar.h"
+#include "rcfs/tools/report/report.h"
 #include "rcfs/tools/shell.h"
 
 namespace rcfs::tools {
