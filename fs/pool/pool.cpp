@@ -98,6 +98,7 @@ Result<Transaction> Pool::begin(Purpose purpose, std::uint64_t payload_bytes) {
     RCFS_TRY(checkpoint());
   }
   bool figures_are_exact = false;
+  bool has_squeezed = false;
   std::unique_lock lock(core.mutex);
   while (true) {
     RCFS_TRY(core.members.check_writable());
@@ -114,6 +115,10 @@ Result<Transaction> Pool::begin(Purpose purpose, std::uint64_t payload_bytes) {
     } else if (!std::exchange(figures_are_exact, true)) {
       lock.unlock();
       RCFS_TRY(as_callers_error(gather_room(core, purpose)));
+      lock.lock();
+    } else if (verdict == SpaceBudget::Verdict::full && !std::exchange(has_squeezed, true)) {
+      lock.unlock();
+      if (core.catalog->squeeze()) RCFS_TRY(checkpoint());
       lock.lock();
     } else if (verdict == SpaceBudget::Verdict::full) {
       return fail(std::errc::no_space_on_device, "the pool is full");

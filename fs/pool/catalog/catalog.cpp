@@ -187,6 +187,18 @@ void Catalog::finish_compactions() {
   }
 }
 
+bool Catalog::squeeze() {
+  // In a larger one the old versions are a small share, and rewriting it all would take too long.
+  constexpr std::uint64_t kLargestSqueezed = 16 * kMiB;
+  rocksdb::DB& database = *engine_->database;
+  std::string newest;
+  if (files_.table_bytes() > kLargestSqueezed ||
+      !database.GetProperty("rocksdb.num-files-at-level0", &newest) || std::stoul(newest) < 2)
+    return false;
+  const std::shared_ptr<void> hold = hold_tables();
+  return database.CompactRange({}, nullptr, nullptr).ok();
+}
+
 void Catalog::stop_compacting() { RCFS_CHECK(engine_->database->PauseBackgroundWork().ok()); }
 
 std::shared_ptr<void> Catalog::hold_tables() {

@@ -47,6 +47,9 @@ class Catalog {
 
   // Puts all that was applied into tables.
   Status flush();
+  // Merges the tables of a small catalog that has several new ones, which drops the old versions of its
+  // records. False if it did not.
+  bool squeeze();
   // Waits for compactions, and lets no more start.
   void stop_compacting();
   // The files as they are now, with every table stored on the members.

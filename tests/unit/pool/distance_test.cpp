@@ -20,7 +20,8 @@ struct Route {
   Distance distance = local;
   Sums sums = Sums::right;
   std::chrono::milliseconds delay{};
-  bool is_narrow = false;  // a read of a mebibyte or more times out unless it is given four seconds
+  bool is_narrow = false;            // a read of a mebibyte or more times out unless it is given four seconds
+  std::optional<std::errc> refusal;  // of each read of data
   std::atomic<std::uint64_t> data_received = 0;
   std::atomic<bool> has_combined = false;
 };
@@ -68,6 +69,7 @@ class RoutedBackend final : public Backend {
 
   Pending<Outcomes> read(const ObjectName& name, std::vector<ReadRange> ranges) override {
     if (name.kind != ObjectKind::data) return disk_->read(name, ranges);
+    if (route_.refusal) return Pending<Outcomes>::finished(fail(*route_.refusal));
     for (const ReadRange& range : ranges) route_.data_received += range.into.size();
     const bool is_long = route_.is_narrow && ranges.back().into.size() >= kMiB;
     const Deadline earliest = is_long ? Deadline::clock::now() + 4s : Deadline();
@@ -272,6 +274,38 @@ TEST(WrongSums, AreCaughtInAFunctionalRepair) {
     expect_blamed(far, [](std::size_t disk) { return disk == 3; });
     far.expect_whole();
   }
+}
+
+TEST(DroppedLinks, AreNotEnteredAsLostData) {
+  for (const auto& [distance, refusal] :
+       {std::pair(host, std::errc::not_connected), std::pair(object_store, std::errc::permission_denied)}) {
+    FarPool far(kMsr, std::vector(6, distance));
+    for (std::size_t disk = 0; disk < 3; ++disk) far.routes[disk].refusal = refusal;
+    EXPECT_FALSE(far.pool->scrub());
+    far.pool.reset();
+    for (Route& route : far.routes) route.refusal.reset();
+    far.reopen();
+    EXPECT_NE(must(far.pool->status()).state, PoolState::damaged);
+    EXPECT_TRUE(far.blobs.are_in(*far.pool));
+  }
+}
+
+TEST(ObjectStores, KeepOnlyShortLogs) {
+  FarPool far(kMsr, std::vector(6, object_store), 4 * kMiB, 1);
+  const auto logs = [&] {
+    std::set<ObjectName> names;
+    for (std::size_t disk = 0; disk < 6; ++disk)
+      std::ranges::copy(objects_of_kind(far.memory.disk(disk), ObjectKind::journal),
+                        std::inserter(names, names.end()));
+    return names;
+  };
+  const std::set<ObjectName> first = logs();
+  for (int frame = 1; frame <= 500; ++frame) {
+    ASSERT_EQ(logs(), first) << frame;
+    far.blobs.add(*far.pool, 1, 100);
+    must(far.pool->sync());
+  }
+  EXPECT_NE(logs(), first);
 }
 
 TEST(SlowMember, IsReadOnlyAFewTimesAndStaysInThePool) {
