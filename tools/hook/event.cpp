@@ -64,10 +64,16 @@ bool Chronicle::ends_repair(const PoolStatus& status) {
     return is_away(member.state) && member_of(status, member.id) == nullptr;
   };
   const bool catching_up = std::ranges::any_of(status.members, is_catching_up);
+  const auto has_dropped_out = [&](const MemberStatus& member) {
+    const MemberStatus* before = member_of(*last_, member.id);
+    return is_away(member.state) && (before == nullptr || is_catching_up(*before));
+  };
   repairing_ |= catching_up;
   if (!last_) return false;
   repairing_ |= std::ranges::any_of(last_->members, was_replaced) ||
                 (last_->state != PoolState::healthy && status.state == PoolState::healthy);
+  // A repair whose target has died is over, but not done.
+  if (std::ranges::any_of(status.members, has_dropped_out)) repairing_ = catching_up;
   // Every job first mends what lacks protection.
   const bool at_work = status.job && (status.job->kind == JobKind::repair ||
                                       (status.job->running && status.state != PoolState::healthy));

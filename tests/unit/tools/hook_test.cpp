@@ -54,6 +54,28 @@ TEST_F(HookEvents, ALongRepairIsReportedOnceAtItsEnd) {
   EXPECT_EQ(look(), "");
 }
 
+TEST_F(HookEvents, ACatchUpWhoseMemberDiesAgainIsNotDone) {
+  status.state = PoolState::degraded;
+  status.members[1].state = MemberState::stale;
+  status.job.emplace().running = true;
+  EXPECT_EQ(look(), "mounted-degraded;");
+  status.members[1].state = MemberState::failed;
+  EXPECT_EQ(look(), "disk-lost/b;");
+  status.job.reset();
+  EXPECT_EQ(look(), "");
+  status.members[1].state = MemberState::online;
+  status.state = PoolState::healthy;
+  EXPECT_EQ(look(), "disk-back/b;repair-done;");
+}
+
+TEST_F(HookEvents, NorIsARebuildWhoseNewDiskDiesBetweenTwoLooks) {
+  status.state = PoolState::degraded;
+  status.members[1].state = MemberState::failed;
+  EXPECT_EQ(look(), "mounted-degraded;");
+  status.members[1].id = MemberId(8);
+  EXPECT_EQ(look(), "");
+}
+
 TEST_F(HookEvents, OnlyNewErrorsAndLostDataAreDamage) {
   status.members[0].errors = 5;
   EXPECT_EQ(look(), "");
