@@ -7,6 +7,7 @@
 #include <thread>
 
 #include "rcfs/base/log.h"
+#include "rcfs/fs/fuse/own_mount.h"
 #include "rcfs/fs/fuse/session.h"
 #include "rcfs/tools/console.h"
 #include "rcfs/tools/daemon/announcer.h"
@@ -58,6 +59,23 @@ void log_verdict(const PoolStatus& status) {
   log_event(Severity::warning, fmt::format("{}; 'rcfs status' says what to do", verdict(status)));
 }
 
+// Makes durable what programs have written so far, and lets them go on. The kernel does not wait for the
+// writes that it sends, so only a pause shows their end. Programs may leave none, so the wait is limited.
+Status flush_while_serving(Tree& tree, const std::string& source) {
+  constexpr std::chrono::milliseconds kPause(250);
+  constexpr int kMostRounds = 20;
+  const Status sent = fuse::start_writeback(source);
+  for (int round = 0; round < kMostRounds; ++round) {
+    const std::uint64_t written = tree.write_counts().written;
+    // A write may be waiting for the disks.
+    RCFS_TRY(tree.sync());
+    std::this_thread::sleep_for(kPause);
+    if (tree.write_counts().written == written) break;
+  }
+  RCFS_TRY(tree.sync());
+  return sent;
+}
+
 class Daemon {
  public:
   Daemon(Volume volume, hook::Runner* hook) : volume_(std::move(volume)), hook_(hook) {}
@@ -65,17 +83,17 @@ class Daemon {
   Status start(const MountCommand& command) {
     Tree& tree = *RCFS_TRY(volume_.tree());
     const PoolStatus status = volume_.pool().glance();
-    const std::string name = new_daemon_name(status.id);
-    announcer_.emplace(volume_.pool(), name, command.backends);
+    name_ = new_daemon_name(status.id);
+    announcer_.emplace(volume_.pool(), name_, command.backends);
     RCFS_TRY(announcer_->start(status));
     if (hook_ != nullptr) lookout_.emplace(volume_.pool(), *hook_);
     jobs_.emplace(volume_, *announcer_);
     server_ =
-        RCFS_TRY(ControlServer::start(name, ::getuid(), [this](const Message& request, Channel& client) {
+        RCFS_TRY(ControlServer::start(name_, ::getuid(), [this](const Message& request, Channel& client) {
           return answer(request, client);
         }));
 
-    fuse::SessionOptions options{command.mountpoint, name, command.options.flags, StopSignals::raise};
+    fuse::SessionOptions options{command.mountpoint, name_, command.options.flags, StopSignals::raise};
     options.flags.read_only = !volume_.pool().writable();
     {
       const std::scoped_lock lock(session_mutex_);
@@ -199,7 +217,11 @@ class Daemon {
     if (next && next->front() == request::kStop) {
       StopSignals::raise();
     } else if (next && next->front() == request::kAwait) {
-      if (!is_ending()) return Message{};
+      // At a shutdown the disks and the network go next, whoever still has the mount.
+      if (const auto in_use = use_volume(); in_use && !is_ending()) {
+        if (volume_.pool().writable()) RCFS_TRY(flush_while_serving(*RCFS_TRY(volume_.tree()), name_));
+        if (!is_ending()) return Message{std::string(request::kStillServing)};
+      }
     } else if (closed.wait_for(std::chrono::seconds(0)) != std::future_status::ready) {
       return fail(std::errc::operation_canceled);
     }
@@ -208,6 +230,7 @@ class Daemon {
   }
 
   Volume volume_;
+  std::string name_;
   hook::Runner* const hook_;  // null without a hook
   std::shared_mutex mutex_;   // shared while a client uses the volume
   bool closing_ = false;

@@ -63,10 +63,21 @@ std::string printable_lines(std::string_view text) {
   return lines;
 }
 
+void warn_of_unseen_copy(const fuse::Mount& mount) {
+  const Result<std::vector<fuse::Mount>> mounts = fuse::list_mounts();
+  if (mounts && std::ranges::count(*mounts, mount.source, &fuse::Mount::source) > 0) return;
+  log_event(
+      Severity::warning,
+      fmt::format("{} is unmounted and synced, but the pool is still in use, as in another mount namespace; "
+                  "its backends are not released until that ends",
+                  mount.mountpoint));
+}
+
 Status await_close(const fuse::Mount& mount, Channel& daemon, std::string_view word) {
   // The daemon has stopped listening if it noticed the unmount by itself. It answers either way.
   std::ignore = daemon.send({std::string(word)}, kChannelTimeout);
   const Result<Message> closed = receive_answer(daemon, std::nullopt);
+  if (closed && *closed == Message{std::string(request::kStillServing)}) warn_of_unseen_copy(mount);
   if (closed) return {};
   return fail(closed.error().code, "{} is unmounted, but what was not synced may be lost: {}",
               mount.mountpoint, describe(closed.error()));
@@ -128,6 +139,8 @@ Status unmount_one(const fuse::Mount& mount) {
                                            mount.mountpoint, describe(conversation.error())));
   return {};
 }
+
+bool answers(const fuse::Mount& mount) { return converse(mount, {std::string(request::kPing)}).has_value(); }
 
 Result<bool> clear_if_dead(const fuse::Mount& mount) {
   const Result<Conversation> ping = converse(mount, {std::string(request::kPing)});

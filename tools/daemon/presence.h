@@ -51,8 +51,8 @@ struct Holder {
 // backend. Otherwise no backend is touched if one is spelled as the daemon has it, so a disk may hang.
 Result<std::optional<Holder>> find_holder(const std::vector<std::string>& backends);
 
-// Whether its daemon lives, and was given this very list or holds one of these backends. The list matches
-// though the backends go by other names, as URLs may.
+// Whether its daemon, which may be dying, was given this very list or holds one of these backends. The list
+// matches though the backends go by other names, as URLs may.
 Result<bool> was_mounted_from(const fuse::Mount& mount, std::vector<std::string> backends);
 
 // A path that means the same from any directory. A URL stays as it is.

@@ -14,10 +14,11 @@
 namespace rcfs::tools {
 namespace {
 
-// `mount -a` cannot tell, since the mount table has the daemon's name for a source.
+// `mount -a` cannot tell, since the mount table has the daemon's name for a source. A daemon that was
+// killed keeps its socket names until its last thread has gone, so it must answer as well.
 Result<bool> is_mounted_already(const MountCommand& command) {
   const std::optional<fuse::Mount> there = RCFS_TRY(fuse::mount_at(command.mountpoint));
-  return there ? was_mounted_from(*there, command.backends) : false;
+  return there && RCFS_TRY(was_mounted_from(*there, command.backends)) && answers(*there);
 }
 
 Status narrate(const MountHelperCommand& command, std::string_view deed) {
