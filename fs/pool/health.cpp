@@ -24,6 +24,11 @@ MemberState state_of(const Member& member, const Tally& tally) {
   return member.entry.behind && tally.vacant_bytes > 0 ? MemberState::stale : MemberState::online;
 }
 
+std::string_view kind_of_device(std::string_view disk) {
+  if (disk.starts_with("host:")) return "far machine";
+  return disk.starts_with("s3:") ? "S3 endpoint" : "device";
+}
+
 void warn_of_shared_devices(std::span<const Member> members, unsigned losses,
                             std::vector<std::string>& warnings) {
   std::map<std::string, std::vector<std::string>> by_device;
@@ -35,9 +40,10 @@ void warn_of_shared_devices(std::span<const Member> members, unsigned losses,
     std::string names = locations.front();
     for (const std::string& location : std::span(locations).subspan(1)) names += ", " + location;
     warnings.push_back(fmt::format(
-        "{} share one device. If it fails, {} backends are lost at once, and the pool survives the loss of "
+        "{} share one {}. If it fails, {} backends are lost at once, and the pool survives the loss of "
         "{}{}",
-        names, locations.size(), losses, locations.size() > losses ? ": the data would be gone" : ""));
+        names, kind_of_device(device), locations.size(), losses,
+        locations.size() > losses ? ": the data would be gone" : ""));
   }
 }
 

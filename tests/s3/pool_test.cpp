@@ -94,6 +94,10 @@ TEST_F(PoolOnBuckets, ADeletedBucketIsRepairedWithinTheBound) {
   EXPECT_TRUE(pool.serves(files));
 }
 
+TEST_F(PoolOnBuckets, ThoseAtOneEndpointDrawAWarning) {
+  EXPECT_TRUE(exited(pool.rcfs({"create", directly()}), 0, {"share one S3 endpoint", "6 backends"}));
+}
+
 TEST_F(PoolOnBuckets, AWrongKeyOrAMissingBucketChangesNothing) {
   buckets[5].destroy();
   EXPECT_TRUE(

@@ -102,6 +102,11 @@ TEST_F(SshPool, WrongBytesFromAServerAreCaughtInReadsAndRepairs) {
   EXPECT_TRUE(pool.intact_without({0, 1}));
 }
 
+TEST_F(SshPool, BackendsOnOneMachineDrawAWarning) {
+  go_far();
+  EXPECT_TRUE(exited(pool.rcfs({"create", pool.backends}), 0, {"share one far machine", "6 backends"}));
+}
+
 TEST_F(SshPool, WrongSumsFromAServerAreCaughtInAnExactRepair) {
   fill({codec::CodeKind::hybrid, 6, 4, 4}, 12 * kMiB);
   ::setenv("RCFS_REMOTE_PROGRAM", "'" RCFS_TEST_SERVER "' --lie", 1);
