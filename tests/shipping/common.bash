@@ -62,7 +62,8 @@ enter_own_machine() {
   scratch=$RCFS_SHIPPING_SCRATCH prefix=$RCFS_SHIPPING_SCRATCH/prefix fstab=$RCFS_SHIPPING_SCRATCH/fstab
   cd "$scratch"
   release_other_tests_mounts
-  mkdir sbin dev
+  mkdir sbin dev outer-dev
+  mount -n --bind /dev outer-dev
   ln -s "$prefix"/sbin/*mount.*rcfs sbin/
   mount -n -t overlay -o "lowerdir=$scratch/sbin:$(readlink -f /sbin)" overlay /sbin
   mount -n -t tmpfs -o mode=755 tmpfs dev
@@ -98,6 +99,40 @@ new_disks() {
 }
 
 pull_disks() { umount --lazy "$@"; }
+
+# From here on a disk is a link to a bare loop device, which goes when this shell and the daemons have let go of it.
+use_bare_disks() {
+  declare -gA descriptor_of
+  # shellcheck disable=SC2317 # they replace the two above
+  new_disks() {
+    local disk image loop descriptor
+    for disk; do
+      [[ ! -L $disk ]] || pull_disks "$disk"
+      image=$(mktemp -p "$scratch")
+      truncate -s 128M "$image"
+      # shellcheck disable=SC2016
+      loop=$(unshare --mount sh -c 'mount -n --bind outer-dev /dev && losetup --find --show "$0"' "$image")
+      cp -a "outer-dev/${loop#/dev/}" "$loop"
+      exec {descriptor}<"$loop"
+      losetup --detach "$loop"
+      descriptor_of[$loop]=$descriptor
+      ln -s "$loop" "$disk"
+    done
+  }
+  # As when a disk dies: its names go, and all I/O fails for those who have it open.
+  # shellcheck disable=SC2317
+  pull_disks() {
+    local disk loop descriptor
+    for disk; do
+      loop=$(readlink "$disk")
+      truncate -s 0 "$(<"/sys/block/${loop#/dev/}/loop/backing_file")"
+      losetup --set-capacity "$loop"
+      rm "$disk" "$loop"
+      descriptor=${descriptor_of[$loop]}
+      exec {descriptor}<&-
+    done
+  }
+}
 
 pool_is_mounted() { findmnt --types fuse.rcfs /srv/pool >/dev/null; }
 holds_data() { cmp "$scratch/data" /srv/pool/data; }
