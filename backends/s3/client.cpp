@@ -75,6 +75,7 @@ class Client::Batch {
     std::size_t index = 0;
     std::string body_hash;
     unsigned tries = 0;
+    std::uint64_t furthest = 0;  // the most bytes that one try has moved
     Deadline first_start;
     Deadline start;
     std::shared_ptr<const Account> account;
@@ -107,16 +108,25 @@ class Client::Batch {
     const std::chrono::seconds for_bytes((size_of(request.body) + size_of(request.into)) /
                                          kFewestBytesASecond);
     const bool silent = now - task.exchange->last_progress() > timeout_ / kSilencesInTimeout;
-    if (!silent && now - task.start < timeout_ + for_bytes) return {};
+    // It may be one of many on a narrow link.
+    if (!silent && now < client_.pulse_->extend(task.start, task.start + timeout_ + for_bytes)) return {};
     return Setback{Setback::Remedy::retry,
                    {std::errc::timed_out,
                     fmt::format("{} {}; check the server and the network", task.account->location.endpoint,
                                 silent ? "does not answer" : "answers too slowly")}};
   }
 
+  // Bytes that move a second time are no progress: each try fills the socket of a server that hangs.
+  void feed_pulse(Task& task) const {
+    const std::uint64_t fresh = subtract_or_zero(task.exchange->bytes_moved(), task.furthest);
+    task.furthest += fresh;
+    if (requests_[task.index].feeds_pulse) client_.pulse_->count(fresh);
+  }
+
   // Yields whether the task has its answer.
   Result<bool> follow(Task& task) {
     if (!task.exchange) return false;
+    feed_pulse(task);
     const bool ended = task.exchange->result().has_value();
     const std::optional<Setback> setback =
         ended ? judge(*task.exchange, requests_[task.index], *task.account) : judge_pace(task);

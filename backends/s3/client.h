@@ -25,6 +25,8 @@ class Client {
   [[nodiscard]] const std::string& name() const { return name_; }
   // As it was given.
   [[nodiscard]] const BucketLocation& location() const { return location_; }
+  // Counts the bodies that are sent and received.
+  [[nodiscard]] std::shared_ptr<const Pulse> pulse() const { return pulse_; }
   // The first success settles the endpoint and the region for good.
   Result<std::shared_ptr<const Account>> account();
 
@@ -51,6 +53,7 @@ class Client {
   const std::string name_;
   const BucketLocation location_;
   const AccountSource source_;
+  const std::shared_ptr<Pulse> pulse_ = std::make_shared<Pulse>();
 
   std::mutex mutex_;  // guards the rest
   std::condition_variable changed_;

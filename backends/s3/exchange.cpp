@@ -1,6 +1,8 @@
 #include "rcfs/backends/s3/exchange.h"
 
 #include <fcntl.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
 
 #include <algorithm>
 
@@ -26,7 +28,10 @@ std::string url_of(const BucketLocation& location, const Request& request) {
   return url;
 }
 
-int close_on_exec(void* /*unused*/, curl_socket_t socket, curlsocktype /*purpose*/) {
+int prepare_socket(void* /*unused*/, curl_socket_t socket, curlsocktype /*purpose*/) {
+  // Otherwise the kernel takes megabytes at once, and a slow upload looks like silence while they drain.
+  constexpr int kMostUnsent = 128 * kKiB;
+  ::setsockopt(socket, IPPROTO_TCP, TCP_NOTSENT_LOWAT, &kMostUnsent, sizeof kMostUnsent);
   return ::fcntl(socket, F_SETFD, FD_CLOEXEC) == 0 ? CURL_SOCKOPT_OK : CURL_SOCKOPT_ERROR;
 }
 
@@ -109,7 +114,7 @@ void Exchange::set_connection(const Account& account) {
   set(CURLOPT_NOSIGNAL, 1L);
   // Otherwise breaking off waits for a name server that hangs.
   set(CURLOPT_QUICK_EXIT, 1L);
-  set(CURLOPT_SOCKOPTFUNCTION, close_on_exec);
+  set(CURLOPT_SOCKOPTFUNCTION, prepare_socket);
   set(CURLOPT_BUFFERSIZE, static_cast<long>(64 * kKiB));
 }
 
@@ -166,6 +171,7 @@ std::size_t Exchange::on_receive(char* data, std::size_t /*one*/, std::size_t si
   Exchange& exchange = *static_cast<Exchange*>(self);
   Reply& reply = exchange.reply_;
   exchange.last_progress_ = Deadline::clock::now();
+  exchange.bytes_moved_ += size;
   if (exchange.request_.into.empty() || reply.status / 100 != 2) {
     exchange.overran_ = reply.body.size() + size > kLargestReplyBody;
     if (!exchange.overran_) reply.body.append(data, size);
@@ -186,6 +192,7 @@ std::size_t Exchange::on_send(char* data, std::size_t /*one*/, std::size_t size,
   exchange.last_progress_ = Deadline::clock::now();
   const MutableBytes run = exchange.sent_.take(size);
   copy_bytes(run, reinterpret_cast<std::byte*>(data));
+  exchange.bytes_moved_ += run.size();
   return run.size();
 }
 

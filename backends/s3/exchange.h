@@ -60,6 +60,8 @@ class Exchange {
   // Whether it was broken off because the server sent more than there was room for.
   [[nodiscard]] bool overran() const { return overran_; }
   [[nodiscard]] Deadline last_progress() const { return last_progress_; }
+  // Of the two bodies.
+  [[nodiscard]] std::uint64_t bytes_moved() const { return bytes_moved_; }
   [[nodiscard]] Reply& reply() { return reply_; }
 
  private:
@@ -84,6 +86,7 @@ class Exchange {
   Cursor filled_;
   Reply reply_;
   std::size_t header_bytes_ = 0;
+  std::uint64_t bytes_moved_ = 0;
   bool overran_ = false;
   Deadline last_progress_ = Deadline::clock::now();
   std::optional<CURLcode> result_;

@@ -23,6 +23,7 @@ class MemberPrefix {
   Result<std::vector<ObjectName>> list(ObjectKind kind, unsigned shard);
   Status remove(std::span<const ObjectName> names);
   Objects& objects() { return objects_; }
+  [[nodiscard]] std::shared_ptr<const Pulse> pulse() const { return client_.pulse(); }
 
   // Frees the lease if that is safe and the server answers soon, and makes the calls under way fail.
   void close();

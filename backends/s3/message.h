@@ -46,6 +46,8 @@ struct Request {
   // Given each reply that is `done`. After `bad_message` or `resource_unavailable_try_again` the request is
   // tried again.
   std::function<Status(const Reply&)> accept = {};
+  // Off for what is sent by the clock, which would hide that all else is stuck.
+  bool feeds_pulse = true;
 };
 
 }  // namespace rcfs::s3

@@ -14,7 +14,10 @@ std::chrono::seconds age_in(const Reply& reply) {
 }
 
 Request record_request(Record& record, std::string condition) {
-  return put_request(kRecordKey, {Buffer::copy_of(as_bytes(encode_record(record)))}, std::move(condition));
+  Request request =
+      put_request(kRecordKey, {Buffer::copy_of(as_bytes(encode_record(record)))}, std::move(condition));
+  request.feeds_pulse = false;
+  return request;
 }
 
 }  // namespace

@@ -15,8 +15,8 @@ class S3Backend final : public Backend {
  public:
   S3Backend(std::string name, BucketLocation location)
       : name_(std::move(name)),
-        workers_(std::make_shared<Workers>(name_)),
-        place_(std::make_shared<MemberPrefix>(name_, std::move(location))) {}
+        place_(std::make_shared<MemberPrefix>(name_, std::move(location))),
+        workers_(std::make_shared<Workers>(name_, place_->pulse())) {}
 
   ~S3Backend() override {
     workers_->stop(nullptr);
@@ -82,8 +82,8 @@ class S3Backend final : public Backend {
 
  private:
   const std::string name_;
-  const std::shared_ptr<Workers> workers_;
   const std::shared_ptr<MemberPrefix> place_;
+  const std::shared_ptr<Workers> workers_;
 };
 
 }  // namespace

@@ -136,6 +136,7 @@ Status SshClient::converse(SshChannel& channel, SshProcess& process, std::shared
   for (std::uint64_t progress = 0;;) {
     doorbell_.clear();
     const std::uint64_t before = std::exchange(progress, channel.framing().progress());
+    pulse_->count(progress - before);
     const Clock::time_point until = send_what_fits(channel, progress != before);
     if (Clock::now() >= until) return {};
     Result<std::vector<Parcel>> parcels = channel.exchange({doorbell_.fd(), process.complaints()}, until);

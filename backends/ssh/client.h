@@ -26,6 +26,9 @@ class SshClient {
   // Fails at once if the link is down or too much is waiting.
   void submit(SshCall call, Completion done);
 
+  // Counts the bytes that came, and those that the server has acknowledged.
+  [[nodiscard]] std::shared_ptr<const Pulse> pulse() const { return pulse_; }
+
  private:
   using Clock = SshChannel::Clock;
 
@@ -51,6 +54,7 @@ class SshClient {
   const std::string location_;
   const SshAddress address_;
   const SshSettings settings_;
+  const std::shared_ptr<Pulse> pulse_ = std::make_shared<Pulse>();
   std::map<std::uint64_t, Job> unanswered_;  // the thread's own
 
   std::mutex mutex_;  // guards the rest

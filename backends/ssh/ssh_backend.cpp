@@ -111,7 +111,7 @@ class SshBackend final : public Backend {
  private:
   template <typename T>
   Pending<T> ask(SshCall call, std::function<Result<T>(SshAnswer&)> convert) {
-    const Promise<T> promise(location_);
+    const Promise<T> promise(location_, client_.pulse());
     client_.submit(std::move(call), [promise, convert = std::move(convert)](Result<SshAnswer> answer) {
       promise.set(answer ? convert(*answer) : std::unexpected(std::move(answer).error()));
     });

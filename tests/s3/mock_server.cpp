@@ -3,6 +3,7 @@
 #include <openssl/ssl.h>
 
 #include <array>
+#include <thread>
 
 #include "rcfs/backends/s3/spelling.h"
 #include "rcfs/base/error.h"
@@ -43,6 +44,14 @@ class HttpStream {
     for (std::size_t sent = 0;
          !bytes.empty() && BIO_write_ex(bio_.get(), bytes.data(), bytes.size(), &sent);) {
       bytes.remove_prefix(sent);
+    }
+  }
+
+  void send_slowly(std::string_view bytes) {
+    constexpr std::size_t kStep = 32768;
+    for (std::size_t at = 0; at < bytes.size(); at += kStep) {
+      std::this_thread::sleep_for(std::chrono::milliseconds(50));
+      send(bytes.substr(at, kStep));
     }
   }
 
@@ -105,6 +114,10 @@ void MockServer::serve(int socket) {
     std::string text =
         fmt::format("HTTP/1.1 {} X\r\nContent-Length: {}\r\n", response.status, response.body.size());
     for (const auto& [name, value] : response.headers) text += fmt::format("{}: {}\r\n", name, value);
+    if (response.delivery == slow) {
+      stream.send_slowly(text + "\r\n" + response.body);
+      continue;
+    }
     stream.send(text + "\r\n" +
                 response.body.substr(0, response.body.size() / (response.delivery == cut ? 2 : 1)));
     if (response.delivery == cut) return;

@@ -31,6 +31,7 @@ struct HttpCall {
 struct HttpResponse {
   enum class Delivery : std::uint8_t {
     whole,
+    slow,     // 32 KiB every 50 ms
     cut,      // the connection closes in the middle of the body
     dropped,  // or before the reply
     never,    // it stays open, and silent

@@ -197,6 +197,31 @@ TEST_F(S3Protocol, ASilentServerIsGivenUpOn) {
   EXPECT_OK(finish(connect("timeout=4")->survey()));
 }
 
+TEST_F(S3Protocol, ASlowReplyOutlastsItsDeadline) {
+  const auto backend = make_member(connect());
+  const Buffer bytes = Buffer::zeroed(1280 * kKiB);
+  ASSERT_OK(finish(backend->put(kFragment, {bytes})));
+  bucket.on(calls("GET", "/data/"), [this](const HttpCall& call) {
+    HttpResponse response = bucket.serve(call);
+    response.delivery = Delivery::slow;
+    return response;
+  });
+  const Deadline deadline = Deadline::clock::now() + std::chrono::milliseconds(1500);
+  EXPECT_OK(backend->read(kFragment, {{{}, bytes}}).wait(deadline));
+  EXPECT_GT(Deadline::clock::now(), deadline);
+}
+
+// The read's second try would succeed, if it were waited for.
+TEST_F(S3Protocol, RenewalsDoNotHideAReadThatHangs) {
+  const auto backend = make_member(connect("lease=1&timeout=9"));
+  ASSERT_OK(write(*backend, kRoot, 0, blocks(1, 16)));
+  ASSERT_OK(put(*backend, kFragment, blocks(1)));
+  bucket.on(calls("GET", "/data/"), HttpResponse{.delivery = Delivery::never}, 1);
+  auto stuck = backend->read(kFragment, {{{}, Buffer::allocate(kBlockSize)}});
+  EXPECT_TRUE(
+      failed_with(stuck.wait(Deadline::clock::now() + std::chrono::milliseconds(600)), std::errc::timed_out));
+}
+
 TEST_F(S3Protocol, ClosingDoesNotWaitForASilentServer) {
   auto backend = make_member(connect("timeout=3600"));
   bucket.on(any_call, HttpResponse{.delivery = Delivery::never});

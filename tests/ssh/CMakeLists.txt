@@ -3,7 +3,7 @@ target_link_libraries(rcfs_test_server PRIVATE rcfs_pool)
 
 # The client and the server with no ssh between them.
 rcfs_test(ssh_test LABEL unit
-  SOURCES address_test.cpp client_test.cpp framing_test.cpp server_test.cpp
+  SOURCES address_test.cpp client_test.cpp framing_test.cpp pulse_test.cpp server_test.cpp
   LIBRARIES rcfs_backend_contract)
 
 # A real sshd, in namespaces of its own.

@@ -118,6 +118,27 @@ TEST_F(SshClientTest, ClosingDoesNotWaitForAHungServer) {
   EXPECT_TRUE(failed_with(finish(std::move(pending)), operation_canceled, location));
 }
 
+TEST_F(SshClientTest, ASlowLinkOutlastsADeadlineInEitherDirection) {
+  const auto backend = make_member(through(R"(
+    slowly() { while dd bs=32k count=1 status=none of="$1" && [ -s "$1" ]; do cat "$1"; sleep 0.05; done; }
+    slowly "$1/up" | "$0" | slowly "$1/down")"));
+  const Buffer bytes = Buffer::zeroed(1280 * kKiB);
+  Deadline deadline = Deadline::clock::now() + 1500ms;
+  ASSERT_OK(backend->put(kFragment, {bytes}).wait(deadline));
+  EXPECT_GT(Deadline::clock::now(), deadline);
+  deadline = Deadline::clock::now() + 1500ms;
+  EXPECT_OK(backend->read(kFragment, {{{}, bytes}}).wait(deadline));
+  EXPECT_GT(Deadline::clock::now(), deadline);
+}
+
+TEST_F(SshClientTest, AHungServerMeetsItsDeadline) {
+  const auto backend = member();
+  ::kill(noted_pid(), SIGSTOP);
+  Pending<void> pending = backend->put(kFragment, {Buffer::zeroed(8 * kMiB)});
+  EXPECT_TRUE(failed_with(pending.wait(Deadline::clock::now() + 200ms), timed_out, location));
+  ::kill(noted_pid(), SIGKILL);
+}
+
 TEST_F(SshClientTest, MoreCallsThanTheServerTakesAtOnceWaitTheirTurn) {
   const auto backend = member();
   const std::string bytes = blocks(1, 256);
