@@ -39,6 +39,10 @@ Result<std::optional<StoredRecord>> RecordObject::fetch() {
   const Reply reply = RCFS_TRY(client_.perform({.key = kRecordKey}));
   if (reply.answer == Answer::no_such_key) return std::nullopt;
   Result<Record> record = decode_record(reply.body);
+  if (!record && reply.header("content-length").empty() && reply.header("transfer-encoding").empty()) {
+    return fail(std::errc::resource_unavailable_try_again,
+                "{}: the server's reply has no length, and seems cut short", client_.name());
+  }
   if (!record) return fail(record.error().code, "{}: {}", client_.name(), record.error().message);
   if (reply.header("etag").empty()) {
     return fail(std::errc::not_supported, "{}: the server gives no ETag, which the lock needs",

@@ -44,7 +44,7 @@ Setback judge_transport(const Exchange& exchange, const Request& request, const 
                            exchange.trouble())}};
     default:
       return {Remedy::retry,
-              {std::errc::io_error,
+              {std::errc::not_connected,
                fmt::format("the exchange with {} broke off ({})", endpoint, exchange.trouble())}};
   }
 }
@@ -66,7 +66,8 @@ std::optional<Setback> judge_range(Reply& reply, const Request& request) {
   if (first != request.offset || !size) return ignores_ranges();
   reply.object_size = *size;
   if (reply.received == std::min(size_of(request.into), subtract_or_zero(*size, request.offset))) return {};
-  return Setback{Remedy::retry, {std::errc::io_error, "the server's reply was cut short"}};
+  return Setback{Remedy::retry,
+                 {std::errc::resource_unavailable_try_again, "the server's reply was cut short"}};
 }
 
 // A signed request is never sent on to a host that the user did not name.
@@ -139,13 +140,17 @@ Setback judge_error(long status, std::string_view code, std::string_view message
                    "rcfs needs conditional writes, ListObjectsV2 and DeleteObjects");
   }
   if (status == 429 || code == "SlowDown") {
-    return setback(Remedy::retry, std::errc::io_error, "the server keeps asking for fewer requests");
+    return setback(Remedy::retry, std::errc::resource_unavailable_try_again,
+                   "the server keeps asking for fewer requests");
   }
   // 409 is a write that met another: the next try finds out which won.
   const bool passes =
       status >= 500 || status == 200 || status == 408 || status == 409 ||
       is_one_of(code, {"RequestTimeout", "IncompleteBody", "BadDigest", "XAmzContentSHA256Mismatch"});
-  return setback(passes ? Remedy::retry : Remedy::none, std::errc::io_error, "the server reports an error",
+  // The pool takes `io_error` for damage, of which only the store's own 500 can be a sign.
+  std::errc kind = passes ? std::errc::resource_unavailable_try_again : std::errc::protocol_error;
+  if (status == 500 && !code.empty()) kind = std::errc::io_error;
+  return setback(passes ? Remedy::retry : Remedy::none, kind, "the server reports an error",
                  code.empty() && !passes ? "is the endpoint that of an S3 server?" : message);
 }
 
@@ -167,7 +172,7 @@ std::optional<Setback> judge(Exchange& exchange, const Request& request, const A
   if (code != std::errc::bad_message && code != std::errc::resource_unavailable_try_again) {
     return Setback{Remedy::none, accepted.error()};
   }
-  return Setback{Remedy::retry, {std::errc::io_error, accepted.error().message}};
+  return Setback{Remedy::retry, {std::errc::resource_unavailable_try_again, accepted.error().message}};
 }
 
 }  // namespace rcfs::s3

@@ -77,9 +77,25 @@ TEST_F(S3Protocol, ThrottlingAndPassingErrorsAreWaitedOut) {
 TEST_F(S3Protocol, TriesAreFewAndFurtherAndFurtherApart) {
   bucket.on(any_call, s3_error(503, "SlowDown"));
   const Deadline before = Deadline::clock::now();
-  EXPECT_TRUE(failed_with(finish(impatient()->survey()), std::errc::io_error, "503 SlowDown"));
+  EXPECT_TRUE(
+      failed_with(finish(impatient()->survey()), std::errc::resource_unavailable_try_again, "503 SlowDown"));
   EXPECT_GE(Deadline::clock::now() - before, std::chrono::milliseconds(700));
   EXPECT_LE(bucket.count(any_call), 9U);
+}
+
+TEST_F(S3Protocol, OnlyTheStoresOwn500CountsAsDamage) {
+  const auto error_after = [this](HttpResponse fault) {
+    fault.headers["Retry-After"] = "3600";  // so that one try is all
+    bucket.on(any_call, fault, 1);
+    return read_all(*connect(), kFragment);
+  };
+  for (const HttpResponse& fault :
+       {HttpResponse{408}, HttpResponse{429}, HttpResponse{500, "<html>"}, HttpResponse{502},
+        HttpResponse{503}, HttpResponse{504}, s3_error(503, "SlowDown"), s3_error(400, "RequestTimeout")}) {
+    EXPECT_TRUE(failed_with(error_after(fault), std::errc::resource_unavailable_try_again)) << fault.status;
+  }
+  EXPECT_TRUE(failed_with(error_after(s3_error(400, "Odd")), std::errc::protocol_error));
+  EXPECT_TRUE(failed_with(error_after(s3_error(500, "InternalError")), std::errc::io_error));
 }
 
 TEST_F(S3Protocol, AnErrorInsideA200IsNoSuccess) {
@@ -125,7 +141,9 @@ TEST_F(S3Protocol, ABodyCutShortIsNeverTakenForTheObjectsEnd) {
     bucket.on(calls("GET", "/data/"), cut, 2);
     EXPECT_TRUE(must(read_all(*backend, kFragment)) == blocks(1, 4));
     bucket.on(calls("GET", "/data/"), cut);
-    EXPECT_TRUE(failed_with(read_all(*impatient(), kFragment), std::errc::io_error));
+    EXPECT_TRUE(
+        failed_with(read_all(*impatient(), kFragment),
+                    admits_it ? std::errc::not_connected : std::errc::resource_unavailable_try_again));
     bucket.heal();
   }
 }
@@ -180,8 +198,8 @@ TEST_F(S3Protocol, ABadListingIsNeverTakenForAnEmptyOne) {
 
 TEST_F(S3Protocol, OnlyS3CanSayThatSomethingIsMissing) {
   bucket.on(any_call, HttpResponse{404, "<html>Not found</html>"});
-  EXPECT_TRUE(failed_with(finish(connect()->survey()), std::errc::io_error, "that of an S3 server?"));
-  EXPECT_TRUE(failed_with(read_all(*connect(), kFragment), std::errc::io_error));
+  EXPECT_TRUE(failed_with(finish(connect()->survey()), std::errc::protocol_error, "that of an S3 server?"));
+  EXPECT_TRUE(failed_with(read_all(*connect(), kFragment), std::errc::protocol_error));
 }
 
 TEST_F(S3Protocol, AReplyHasALimit) {
