@@ -132,15 +132,22 @@ Status list_objects(Client& client, const Listing& listing, const std::function<
 Status delete_objects(Client& client, std::span<const std::string> keys,
                       const std::function<Status()>& permit) {
   while (!keys.empty()) {
-    const std::size_t count = std::min(keys.size(), kKeysInRequest);
+    const std::size_t count = std::min(keys.size(), kKeysInDeletion);
     Request request{.method = "POST", .query = {{"delete", ""}}, .permit = permit, .accept = check_deleted};
     request.body = {deletion_xml(client.location().prefix, keys.first(count))};
     const Result<std::string> md5 = md5_in_base64(request.body);
     if (!md5) return fail(md5.error().code, "{}: {}", client.name(), md5.error().message);
     request.headers = {"Content-MD5: " + *md5};
+    OpenDeletions::Scope open(client.deletions(), keys.first(count));
+    request.on_doubt = [&] { open.doubt_until(Deadline::clock::now() + client.location().lease); };
     RCFS_TRY(client.perform(request));
     keys = keys.subspan(count);
   }
+  return {};
+}
+
+Status await_deletions(Client& client, const std::string& key) {
+  while (client.deletions().may_hit(key)) RCFS_TRY(client.pause(std::chrono::milliseconds(20)));
   return {};
 }
 

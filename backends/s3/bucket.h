@@ -5,8 +5,10 @@
 
 namespace rcfs::s3 {
 
-// The most keys that S3 lists or deletes in one request.
+// The most keys that S3 lists in one request.
 inline constexpr std::size_t kKeysInRequest = 1000;
+// It would delete as many, but can be silent for so long over them that the try is broken off.
+inline constexpr std::size_t kKeysInDeletion = 250;
 
 inline constexpr const char* kIfAbsent = "If-None-Match: *";
 
@@ -35,5 +37,8 @@ Status list_objects(Client& client, const Listing& listing, const std::function<
 // `permit` is asked before each try of each request.
 Status delete_objects(Client& client, std::span<const std::string> keys,
                       const std::function<Status()>& permit);
+
+// Waits until no deletion of this client's can still hit an object that is stored under `key`.
+Status await_deletions(Client& client, const std::string& key);
 
 }  // namespace rcfs::s3

@@ -47,6 +47,7 @@ class Client::Batch {
   }
 
   ~Batch() {
+    for (const Task& task : tasks_) report_doubt(task);
     tasks_.clear();
     const std::scoped_lock lock(client_.mutex_);
     client_.idle_.push_back(std::move(connections_));
@@ -116,6 +117,12 @@ class Client::Batch {
                                 silent ? "does not answer" : "answers too slowly")}};
   }
 
+  // As its try ends.
+  void report_doubt(const Task& task) const {
+    const Request& request = requests_[task.index];
+    if (request.on_doubt && task.exchange && task.exchange->is_in_doubt()) request.on_doubt();
+  }
+
   // Bytes that move a second time are no progress: each try fills the socket of a server that hangs.
   void feed_pulse(Task& task) const {
     const std::uint64_t fresh = subtract_or_zero(task.exchange->bytes_moved(), task.furthest);
@@ -130,6 +137,7 @@ class Client::Batch {
     const bool ended = task.exchange->result().has_value();
     const std::optional<Setback> setback =
         ended ? judge(*task.exchange, requests_[task.index], *task.account) : judge_pace(task);
+    if (setback || ended) report_doubt(task);
     if (setback) {
       task.exchange.reset();
       RCFS_TRY(plan_next_try(task, *setback));

@@ -10,6 +10,7 @@
 #include "rcfs/backends/pending.h"
 #include "rcfs/backends/s3/account.h"
 #include "rcfs/backends/s3/message.h"
+#include "rcfs/backends/s3/open_deletions.h"
 
 namespace rcfs::s3 {
 
@@ -35,6 +36,8 @@ class Client {
   Result<std::vector<Reply>> perform(std::span<const Request> requests);
   Result<Reply> perform(const Request& request);
 
+  [[nodiscard]] OpenDeletions& deletions() { return deletions_; }
+
   // Fails early once the client has ended.
   Status pause(std::chrono::nanoseconds duration);
 
@@ -54,6 +57,7 @@ class Client {
   const BucketLocation location_;
   const AccountSource source_;
   const std::shared_ptr<Pulse> pulse_ = std::make_shared<Pulse>();
+  OpenDeletions deletions_;
 
   std::mutex mutex_;  // guards the rest
   std::condition_variable changed_;

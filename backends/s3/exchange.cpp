@@ -151,6 +151,13 @@ void Exchange::set_message(const Account& account, std::string_view body_hash) {
   set(CURLOPT_WRITEDATA, this);
 }
 
+// A gateway that gives up says 5xx, while the store behind it may go on.
+bool Exchange::is_in_doubt() const {
+  if (!body_left_) return false;
+  if (sent_again_ || result_ != CURLE_OK) return true;
+  return reply_.status == 408 || (reply_.status >= 500 && !reply_.body.contains("<Code>SlowDown</Code>"));
+}
+
 std::string Exchange::trouble() const {
   return trouble_.front() != '\0' ? trouble_.data() : curl_easy_strerror(result_.value_or(CURLE_OK));
 }
@@ -193,6 +200,7 @@ std::size_t Exchange::on_send(char* data, std::size_t /*one*/, std::size_t size,
   const MutableBytes run = exchange.sent_.take(size);
   copy_bytes(run, reinterpret_cast<std::byte*>(data));
   exchange.bytes_moved_ += run.size();
+  exchange.body_left_ = true;
   return run.size();
 }
 
@@ -201,6 +209,7 @@ int Exchange::on_rewind(void* self, curl_off_t offset, int origin) {
   if (offset != 0 || origin != SEEK_SET) return CURL_SEEKFUNC_FAIL;
   Exchange& exchange = *static_cast<Exchange*>(self);
   exchange.sent_ = Cursor(exchange.request_.body);
+  exchange.sent_again_ = exchange.body_left_;
   return CURL_SEEKFUNC_OK;
 }
 

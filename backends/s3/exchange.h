@@ -60,6 +60,8 @@ class Exchange {
   // Whether it was broken off because the server sent more than there was room for.
   [[nodiscard]] bool overran() const { return overran_; }
   [[nodiscard]] Deadline last_progress() const { return last_progress_; }
+  // Whether the server may still act on it, though it has ended or is broken off now.
+  [[nodiscard]] bool is_in_doubt() const;
   // Of the two bodies.
   [[nodiscard]] std::uint64_t bytes_moved() const { return bytes_moved_; }
   [[nodiscard]] Reply& reply() { return reply_; }
@@ -88,6 +90,8 @@ class Exchange {
   std::size_t header_bytes_ = 0;
   std::uint64_t bytes_moved_ = 0;
   bool overran_ = false;
+  bool body_left_ = false;  // in part at least
+  bool sent_again_ = false;
   Deadline last_progress_ = Deadline::clock::now();
   std::optional<CURLcode> result_;
   std::array<char, CURL_ERROR_SIZE> trouble_{};

@@ -120,6 +120,7 @@ Result<Segment> Logs::segment_before(const Segment& next) {
 
 // A segment is never replaced, so a writer that has lost the lease cannot spoil one of its successor's.
 Status Logs::store(const Segment& segment, std::vector<Buffer> parts) {
+  RCFS_TRY(await_deletions(client_, segment.key()));
   const Request request = put_request(segment.key(), std::move(parts), kIfAbsent);
   if (RCFS_TRY(client_.perform(request)).answer == Answer::done) return {};
   // It is there already, which is success if an earlier try put it there.

@@ -75,6 +75,7 @@ Status MemberPrefix::check_empty() {
 
 // Makes no bucket: its region, its policy and its bill are for its owner to choose.
 Status MemberPrefix::format() {
+  RCFS_TRY(await_deletions(client_, kRecordKey));
   RCFS_TRY(check_empty());
   if (reading_) return fail(std::errc::invalid_argument, "{}: already locked in another way", client_.name());
   if (lease_.taken()) return lease_.renew();
@@ -132,7 +133,7 @@ Result<std::vector<ObjectName>> MemberPrefix::list(ObjectKind kind, unsigned sha
 Status MemberPrefix::remove(std::span<const ObjectName> names) {
   ++removals_;
   Status removed = objects_.remove(names);
-  if (removed || removed.error().code != std::errc::timed_out) --removals_;
+  --removals_;
   return removed;
 }
 
@@ -142,7 +143,8 @@ void MemberPrefix::close() {
   if (const std::unique_lock tenure(tenure_, end); tenure) {
     // A deletion that is still on its way keeps the term that it was promised. A lease that stays behind
     // lapses.
-    if (lease_.taken() && removals_ == 0) std::ignore = lease_.release();
+    const bool is_safe = removals_ == 0 && client_.deletions().empty();
+    if (lease_.taken()) std::ignore = is_safe ? lease_.release() : lease_.renew();
     client_.end_at(Deadline::clock::now());
     lease_.abandon();
   }

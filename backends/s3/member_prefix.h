@@ -46,7 +46,7 @@ class MemberPrefix {
   bool reading_ = false;
   std::atomic<bool> bucket_seen_ = false;
   std::atomic<std::uint64_t> birth_ = 0;  // of the member that was found here
-  std::atomic<unsigned> removals_ = 0;    // that may be on their way
+  std::atomic<unsigned> removals_ = 0;    // under way
   std::timed_mutex tenure_;               // held while the lease is taken or given up
 };
 

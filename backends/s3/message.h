@@ -46,6 +46,8 @@ struct Request {
   // Given each reply that is `done`. After `bad_message` or `resource_unavailable_try_again` the request is
   // tried again.
   std::function<Status(const Reply&)> accept = {};
+  // Called for each try that ends with no definite answer, and so may yet take effect.
+  std::function<void()> on_doubt = {};
   // Off for what is sent by the clock, which would hide that all else is stuck.
   bool feeds_pulse = true;
 };

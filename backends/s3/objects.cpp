@@ -76,6 +76,7 @@ Status Objects::put(const ObjectName& name, const std::vector<Buffer>& parts) {
   if (name.kind == ObjectKind::root || name.kind == ObjectKind::journal) {
     return fail(std::errc::not_supported, "{}: {} cannot be replaced whole", client_.name(), key);
   }
+  RCFS_TRY(await_deletions(client_, key));
   SpaceUsage::Change change(usage_, name);
   std::uint64_t replaced = 0;
   // A round is lost to an earlier try that had landed, or to another write of this name.

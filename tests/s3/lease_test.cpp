@@ -1,4 +1,6 @@
 // The lease and its fence, with requests lost, repeated and delayed at chosen moments.
+#include "rcfs/backends/s3/open_deletions.h"
+#include "rcfs/backends/s3/record.h"
 #include "rcfs/tests/s3/mock_bucket.h"
 
 namespace rcfs::test {
@@ -184,6 +186,47 @@ TEST_F(S3Lease, ADeletionIsNotTriedAgainAfterATakeover) {
   deliver();
   EXPECT_TRUE(is_fenced(finish(std::move(late))));
   EXPECT_EQ(must(read_all(*next, kTable)), blocks(1));
+}
+
+TEST_F(S3Lease, ANameIsNotStoredAgainWhileADeletionMayLand) {
+  const auto backend = make_member(connect("lease=1&timeout=3"));
+  for (const HttpResponse& no_answer :
+       {HttpResponse{504}, HttpResponse{.delivery = HttpResponse::Delivery::dropped},
+        HttpResponse{.delivery = HttpResponse::Delivery::never}}) {
+    const auto arrival = std::make_shared<std::atomic<Deadline>>();
+    bucket.on(
+        calls("POST"),
+        [=](const HttpCall&) {
+          *arrival = Deadline::clock::now();
+          return no_answer;
+        },
+        1);
+    ASSERT_OK(finish(backend->remove({kFragment})));
+    ASSERT_OK(put(*backend, kFragment, blocks(1)));
+    EXPECT_GE(Deadline::clock::now() - arrival->load(), std::chrono::seconds(1));
+  }
+}
+
+TEST_F(S3Lease, ItIsNotFreedWhileADeletionMayLand) {
+  for (const bool is_definite : {true, false}) {
+    auto backend = is_definite ? make_member(connect()) : successor();
+    bucket.on(calls("POST"), is_definite ? s3_error(503, "SlowDown") : HttpResponse{502}, 1);
+    ASSERT_OK(finish(backend->remove({kFragment})));
+    ASSERT_OK(put(*backend, kTable, blocks(1)));
+    backend.reset();
+    EXPECT_EQ(must(s3::decode_record(bucket.objects().at("pool/rcfs-member"))).head.holder == 0, is_definite);
+  }
+}
+
+TEST(S3OpenDeletions, PastItsLimitItDoubtsEveryKey) {
+  s3::OpenDeletions deletions;
+  for (std::size_t i = 0; i <= s3::OpenDeletions::kMostRemembered; ++i) {
+    EXPECT_FALSE(deletions.may_hit("other"));
+    const std::string key = std::to_string(i);
+    s3::OpenDeletions::Scope(deletions, {&key, 1}).doubt_until(Deadline::max());
+    EXPECT_TRUE(deletions.may_hit(key));
+  }
+  EXPECT_TRUE(deletions.may_hit("other"));
 }
 
 TEST_F(S3Lease, AWriteWhoseFirstTryHadLandedSucceeds) {

@@ -131,7 +131,7 @@ TEST_F(S3Storage, ALongLogIsListedOnceAndRemovedInBulk) {
   EXPECT_EQ(bucket.count(&HttpCall::lists), 2U);
   EXPECT_EQ(listing(*backend, ObjectKind::journal), std::vector{kLog});
   ASSERT_OK(finish(backend->remove({kLog})));
-  EXPECT_EQ(bucket.count(calls("POST")), 2U);
+  EXPECT_EQ(bucket.count(calls("POST")), 5U);
   EXPECT_EQ(bucket.objects().size(), 1U);
 }
 
