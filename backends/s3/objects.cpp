@@ -83,6 +83,8 @@ Status Objects::put(const ObjectName& name, const std::vector<Buffer>& parts) {
   for (int round = 0; round < kMostRounds; ++round) {
     const Reply before = RCFS_TRY(lease_.confirm({size_request(key)})).front();
     if (round == 0) replaced = size_in(before).value_or(0);
+    // That reply may be younger than the lease's, and show a successor's object.
+    if (before.answer != Answer::no_such_key) RCFS_TRY(lease_.confirm());
     std::string condition = before.answer == Answer::no_such_key ? kIfAbsent : "";
     // The reply for an object of no bytes has no ETag.
     if (before.answer == Answer::done) condition = record_.if_match(before.header("etag"));

@@ -160,6 +160,17 @@ TEST_F(S3Lease, LateWritesReplaceNothingOfTheSuccessors) {
   }
 }
 
+TEST_F(S3Lease, AnETagThatIsReadAfterATakeoverIsNotUsed) {
+  const auto old = old_writer();
+  delay(calls("GET", "/data/"));
+  Pending<void> late = old->put(kFragment, parts_of(blocks(2)));
+  const auto next = take_over_meanwhile();
+  ASSERT_OK(put(*next, kFragment, blocks(3)));
+  deliver();
+  EXPECT_TRUE(is_fenced(finish(std::move(late))));
+  EXPECT_EQ(must(read_all(*next, kFragment)), blocks(3));
+}
+
 TEST_F(S3Lease, AListingThatSpansATakeoverIsNotDelivered) {
   const auto old = old_writer();
   delay(&HttpCall::lists);
