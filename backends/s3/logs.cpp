@@ -62,6 +62,8 @@ Result<std::shared_ptr<const Logs::Segments>> Logs::segments_up_to(const ObjectN
     }
   }
   RCFS_TRY(list(log, known));
+  // A writer deletes a log only after a root without it, and one that is half gone can seem to end cleanly.
+  RCFS_TRY(record_.check_roots_unchanged());
   if (known.empty()) return fail_no_object(client_, log);
   const std::scoped_lock lock(mutex_);
   return last_read_ = std::make_shared<const Segments>(std::move(known));

@@ -22,7 +22,8 @@ struct Segment {
 // Thread-safe, though appends must not overlap each other.
 class Logs {
  public:
-  Logs(Client& client, Lease& lease, SpaceUsage& usage) : client_(client), lease_(lease), usage_(usage) {}
+  Logs(Client& client, RecordObject& record, Lease& lease, SpaceUsage& usage)
+      : client_(client), record_(record), lease_(lease), usage_(usage) {}
 
   Status append(const ObjectName& log, std::uint64_t offset, std::vector<Buffer> parts);
   // A segment that is missing before others reads as zeros, so that it is taken for damage and not for the
@@ -42,6 +43,7 @@ class Logs {
   void forget(const ObjectName& log);
 
   Client& client_;
+  RecordObject& record_;
   Lease& lease_;
   SpaceUsage& usage_;
 

@@ -62,6 +62,7 @@ Status MemberPrefix::lock(Access access) {
                 client_.name());
   }
   if (vacant->birth != birth_) return fail_emptied(client_);
+  if (access == Access::read_only) RCFS_TRY(record_.note_roots());
   reading_ = access == Access::read_only;
   return reading_ ? Status{} : take_lease(vacant);
 }

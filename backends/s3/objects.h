@@ -10,7 +10,7 @@ namespace rcfs::s3 {
 class Objects {
  public:
   Objects(Client& client, RecordObject& record, Lease& lease, SpaceUsage& usage)
-      : client_(client), record_(record), lease_(lease), usage_(usage), logs_(client, lease, usage) {}
+      : client_(client), record_(record), lease_(lease), usage_(usage), logs_(client, record, lease, usage) {}
 
   Result<ReadResults> read(const ObjectName& name, std::span<const ReadRange> ranges);
   Status put(const ObjectName& name, const std::vector<Buffer>& parts);

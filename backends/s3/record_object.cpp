@@ -3,6 +3,7 @@
 #include <curl/curl.h>
 
 #include "rcfs/backends/s3/bucket.h"
+#include "rcfs/base/hash.h"
 
 namespace rcfs::s3 {
 namespace {
@@ -49,6 +50,25 @@ Result<std::optional<StoredRecord>> RecordObject::fetch() {
                 client_.name());
   }
   return StoredRecord{std::move(*record), reply.header("etag")};
+}
+
+Result<std::uint64_t> RecordObject::hash_roots() {
+  const std::optional<StoredRecord> stored = RCFS_TRY(fetch());
+  const std::string roots = stored ? stored->record.roots[0] + stored->record.roots[1] : "";
+  return hash_bytes(as_bytes(roots)) | 1U;
+}
+
+Status RecordObject::note_roots() {
+  noted_roots_ = RCFS_TRY(hash_roots());
+  return {};
+}
+
+Status RecordObject::check_roots_unchanged() {
+  if (noted_roots_ == 0) return {};
+  if (RCFS_TRY(hash_roots()) == noted_roots_) return {};
+  return fail(std::errc::device_or_resource_busy,
+              "{}: a writer has changed the pool since it was opened for reading; open it again",
+              client_.name());
 }
 
 std::string RecordObject::if_match(std::string_view etag) const {

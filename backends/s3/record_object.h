@@ -37,11 +37,19 @@ class RecordObject {
   // and have been written by a `replace` with an ETag.
   Status check_conditions_hold(Record current);
 
+  // For a reader, who keeps no writer out. Once the roots are noted, the check fails with
+  // `device_or_resource_busy` if they have changed; until then it asks nothing.
+  Status note_roots();
+  Status check_roots_unchanged();
+
   // The header, as this server wants it.
   [[nodiscard]] std::string if_match(std::string_view etag) const;
 
  private:
+  Result<std::uint64_t> hash_roots();
+
   Client& client_;
+  std::atomic<std::uint64_t> noted_roots_ = 0;  // their hash, which is never 0
   // Some servers, Ceph's among them, match an ETag only without its quotes.
   std::atomic<bool> bare_etags_ = false;
 };

@@ -81,6 +81,21 @@ TEST_F(S3Lease, AReaderWritesNothingAndACleanCloseFreesItAtOnce) {
   EXPECT_EQ(bucket.count(calls("GET")), 3U);  // a wait would show as more
 }
 
+TEST_F(S3Lease, AReaderDoesNotTakeAHalfDeletedLogForAWholeOne) {
+  auto writer = make_member(connect());
+  for (const std::uint64_t block : {0U, 1U})
+    ASSERT_OK(write(*writer, kLog, block * kBlockSize, blocks(block)));
+  writer.reset();
+  const auto early = connect();
+  const auto late = connect();
+  for (const auto& reader : {early, late}) ASSERT_OK(finish(reader->lock(Access::read_only)));
+  writer = successor();
+  EXPECT_EQ(must(read_all(*early, kLog)), blocks(0) + blocks(1));
+  ASSERT_OK(write(*writer, kRoot, 0, blocks(9)));
+  bucket.erase("pool/journal/000000000000002a/0000000000001000");
+  EXPECT_TRUE(failed_with(read_all(*late, kLog), std::errc::device_or_resource_busy, "open it again"));
+}
+
 TEST_F(S3Lease, AWritersClockOrAServersDecidesNothing) {
   const auto writer = make_member(connect("lease=6"));
   bucket.on(calls("GET"), [this](const HttpCall& call) {
