@@ -23,13 +23,14 @@ Result<EmptyShards::Run> EmptyShards::find_after(unsigned shard) {
 void EmptyShards::remember(const Run& run) {
   const std::scoped_lock lock(mutex_);
   run_ = run;
+  passed_.reset();
 }
 
 bool EmptyShards::pass(unsigned shard) {
   const std::scoped_lock lock(mutex_);
-  const bool empty = shard == run_.next && shard < run_.end && Deadline::clock::now() < run_.stale &&
-                     usage_.is_unchanged(shard, run_.changes_ended);
-  run_.next = empty ? shard + 1 : run_.end;
+  const bool empty = shard >= run_.next && !passed_[shard] && shard < run_.end &&
+                     Deadline::clock::now() < run_.stale && usage_.is_unchanged(shard, run_.changes_ended);
+  passed_.set(shard);
   return empty;
 }
 

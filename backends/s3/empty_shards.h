@@ -1,5 +1,8 @@
-// The pool lists all 256 shards in turn, and most of them are empty unless the member holds terabytes.
+// The pool lists all 256 shards, several at once, and most of them are empty unless the member holds
+// terabytes.
 #pragma once
+
+#include <bitset>
 
 #include "rcfs/backends/s3/client.h"
 #include "rcfs/backends/s3/usage.h"
@@ -22,15 +25,15 @@ class EmptyShards {
   Result<Run> find_after(unsigned shard);
   void remember(const Run& run);
 
-  // Whether the scan has just come to this shard, which was empty a moment ago and has not been written
-  // since.
+  // Whether this shard was empty a moment ago and has not been written since. A run answers for each once.
   bool pass(unsigned shard);
 
  private:
   Client& client_;
   SpaceUsage& usage_;
-  std::mutex mutex_;  // guards the run
+  std::mutex mutex_;  // guards the rest
   Run run_;
+  std::bitset<list_shards(ObjectKind::data)> passed_;
 };
 
 }  // namespace rcfs::s3

@@ -44,6 +44,8 @@ Result<Survey> MemberPrefix::survey() {
 Status MemberPrefix::take_lease(const std::optional<RecordHead>& vacant) {
   const std::scoped_lock tenure(tenure_);
   if (!RCFS_TRY(lease_.take(vacant))) return watch_.fail_held({});
+  // What was empty before may have been filled by the last holder.
+  empty_shards_.remember({});
   return {};
 }
 

@@ -119,6 +119,27 @@ TEST_F(S3Storage, AScanPassesOverEmptyShardsAndMissesNothing) {
   EXPECT_LE(bucket.count(&HttpCall::lists), 20U);
 }
 
+TEST_F(S3Storage, AScanOutOfOrderIsAsCheap) {
+  const auto backend = make_member(connect());
+  ASSERT_OK(put(*backend, kFragment, blocks(1)));
+  bucket.take_calls();
+  for (unsigned turn = 0; turn < 256; ++turn) {
+    const unsigned shard = turn ^ 1U;
+    EXPECT_EQ(listing(*backend, ObjectKind::data, shard).size(), shard == list_shard(kFragment) ? 1U : 0U);
+  }
+  EXPECT_LE(bucket.count(&HttpCall::lists), 20U);
+}
+
+TEST_F(S3Storage, WhatWasEmptyBeforeTheLockIsListedAgain) {
+  auto writer = make_member(connect());
+  const auto next = connect();
+  EXPECT_TRUE(listing(*next, ObjectKind::data, 0).empty());
+  ASSERT_OK(put(*writer, kFragment, blocks(1)));
+  writer.reset();
+  ASSERT_OK(finish(next->lock(Access::read_write)));
+  EXPECT_EQ(listing(*next, ObjectKind::data, 3), std::vector{kFragment});
+}
+
 TEST_F(S3Storage, ALongLogIsListedOnceAndRemovedInBulk) {
   const auto backend = make_member(connect());
   constexpr std::uint64_t kSegments = 1100;
