@@ -68,6 +68,13 @@ Track SshCall::track() const {
   return verb == Verb::put || verb == Verb::remove ? Track::upload : Track::download;
 }
 
+std::uint64_t TrackLoad::largest_answer(Track track) const {
+  if (calls == 0) return 0;
+  if (track == Track::commit || track == Track::upload) return kUnweighed;
+  // A listing can be longer than it weighs.
+  return std::max(weight + kUnweighed, track == Track::download ? kLargestParcelHead : 0);
+}
+
 void write_names(WireWriter& writer, std::span<const ObjectName> names) {
   writer.number(names.size());
   for (const ObjectName& name : names) write_name(writer, name);

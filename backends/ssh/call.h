@@ -68,6 +68,8 @@ struct TrackLoad {
   [[nodiscard]] bool fits(std::uint64_t more) const {
     return calls == 0 || (calls < kMostCalls && weight + more <= kMostWeight);
   }
+  // No answer to one of these calls is larger.
+  [[nodiscard]] std::uint64_t largest_answer(Track track) const;
   void add(std::uint64_t more) {
     ++calls;
     weight += more;

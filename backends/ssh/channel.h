@@ -29,6 +29,7 @@ class SshChannel {
   SshChannel(LinkEnd end, int input, int output, std::chrono::milliseconds patience);
 
   void set_patience(std::chrono::milliseconds patience) { patience_ = patience; }
+  void limit_incoming(Track track, std::uint64_t size) { framing_.limit_incoming(track, size); }
   void send(Parcel parcel) { framing_.send(std::move(parcel)); }
 
   // Writes what it can, waits until something comes, one of `also` is readable or it is `until`, and yields

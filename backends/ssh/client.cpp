@@ -158,6 +158,8 @@ SshClient::Clock::time_point SshClient::send_what_fits(SshChannel& channel, bool
       unanswered_.emplace(job.call.id, std::move(job));
     }
   }
+  for (const Track track : {Track::small, Track::commit, Track::upload, Track::download})
+    channel.limit_incoming(track, queues_.at(std::to_underlying(track)).sent.largest_answer(track));
   if (!closing_since_) return Clock::time_point::max();
   if (jobs_ == 0) return *closing_since_;
   return std::min(last_progress_ + kLongestStall, *closing_since_ + kLongestClose);

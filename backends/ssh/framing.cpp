@@ -131,6 +131,8 @@ Status Framing::take_header(Clock::time_point now) {
     reader.require(incoming.head_left > 0 && incoming.head_left <= kLargestParcelHead);
     reader.require(incoming.body_left <= kLargestParcelBody);
     reader.require(incoming.parcel.track != Track::small || incoming.left() <= kLargestSmallParcel);
+    if (reader.ok() && incoming.left() > largest_incoming_.at(track))
+      return fail(std::errc::bad_message, "the other side sends more than was asked for");
   } else if (kind == FrameKind::receipt) {
     reader.require(window_.note_receipt(word, now));
     progress_ += word;

@@ -24,7 +24,7 @@ class Framing {
  public:
   using Clock = SendWindow::Clock;
 
-  explicit Framing(LinkEnd end) : end_(end) {}
+  explicit Framing(LinkEnd end) : end_(end) { largest_incoming_.fill(UINT64_MAX); }
 
   // The caller bounds what is queued.
   void send(Parcel parcel);
@@ -35,6 +35,11 @@ class Framing {
   // Takes untrusted bytes, cut anywhere, and yields the parcels that they complete. Memory follows the bytes
   // that came, not the sizes that they claim. After an error the stream is of no use.
   Result<std::vector<Parcel>> consume(std::string_view bytes, Clock::time_point now);
+
+  // From now on a larger parcel on this track is refused as it begins.
+  void limit_incoming(Track track, std::uint64_t size) {
+    largest_incoming_.at(std::to_underlying(track)) = size;
+  }
 
   [[nodiscard]] bool is_greeted() const { return is_greeted_; }
   // Grows whenever a parcel moves in either direction.
@@ -76,6 +81,7 @@ class Framing {
   bool is_greeted_ = false;
   std::string header_;  // or the greeting, as far as it has come
   std::array<Incoming, kTracks> incoming_;
+  std::array<std::uint64_t, kTracks> largest_incoming_{};
   struct {
     std::size_t track = 0;
     std::uint64_t left = 0;

@@ -8,6 +8,7 @@
 
 #include "rcfs/base/file_descriptor.h"
 #include "rcfs/base/text.h"
+#include "rcfs/base/wire.h"
 #include "ssh_site.h"
 
 namespace rcfs::test {
@@ -71,6 +72,16 @@ TEST_F(SshClientTest, GivesUpOnSilenceAndEndsAllThatItStarted) {
   for (const Deadline deadline = patient(); ::read(pipe.get(), &byte, 1) != 0;
        std::this_thread::sleep_for(1ms))
     ASSERT_LT(Deadline::clock::now(), deadline);
+}
+
+TEST_F(SshClientTest, RefusesAnAnswerAsItBeginsIfItIsLargerThanWasAskedFor) {
+  // On a track with nothing outstanding, and on the survey's own.
+  for (const std::uint8_t track : std::initializer_list<std::uint8_t>{3, 0}) {
+    const std::uint64_t sizes = (std::uint64_t{1} << 32U) + 100 * kKiB;
+    store_file(scratch / "said", "rcfs server 001\n" + WireWriter().byte(1).byte(track).word(sizes).take());
+    const auto backend = through(R"(cat "$1/said"; exec cat >/dev/null)", 5s);
+    EXPECT_TRUE(failed_with(finish(backend->survey()), not_connected, "more than was asked for"));
+  }
 }
 
 TEST_F(SshClientTest, AnIdleLinkStaysUp) {
