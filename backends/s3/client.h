@@ -10,6 +10,7 @@
 #include "rcfs/backends/pending.h"
 #include "rcfs/backends/s3/account.h"
 #include "rcfs/backends/s3/message.h"
+#include "rcfs/backends/s3/open_deletions.h"
 
 namespace rcfs::s3 {
 
@@ -25,6 +26,8 @@ class Client {
   [[nodiscard]] const std::string& name() const { return name_; }
   // As it was given.
   [[nodiscard]] const BucketLocation& location() const { return location_; }
+  // Counts the bodies that are sent and received.
+  [[nodiscard]] std::shared_ptr<const Pulse> pulse() const { return pulse_; }
   // The first success settles the endpoint and the region for good.
   Result<std::shared_ptr<const Account>> account();
 
@@ -32,6 +35,8 @@ class Client {
   // `no_such_device`, and a server that stays silent `timed_out`.
   Result<std::vector<Reply>> perform(std::span<const Request> requests);
   Result<Reply> perform(const Request& request);
+
+  [[nodiscard]] OpenDeletions& deletions() { return deletions_; }
 
   // Fails early once the client has ended.
   Status pause(std::chrono::nanoseconds duration);
@@ -51,6 +56,8 @@ class Client {
   const std::string name_;
   const BucketLocation location_;
   const AccountSource source_;
+  const std::shared_ptr<Pulse> pulse_ = std::make_shared<Pulse>();
+  OpenDeletions deletions_;
 
   std::mutex mutex_;  // guards the rest
   std::condition_variable changed_;

@@ -1,6 +1,8 @@
 #include "rcfs/backends/s3/exchange.h"
 
 #include <fcntl.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
 
 #include <algorithm>
 
@@ -26,7 +28,10 @@ std::string url_of(const BucketLocation& location, const Request& request) {
   return url;
 }
 
-int close_on_exec(void* /*unused*/, curl_socket_t socket, curlsocktype /*purpose*/) {
+int prepare_socket(void* /*unused*/, curl_socket_t socket, curlsocktype /*purpose*/) {
+  // Otherwise the kernel takes megabytes at once, and a slow upload looks like silence while they drain.
+  constexpr int kMostUnsent = 128 * kKiB;
+  ::setsockopt(socket, IPPROTO_TCP, TCP_NOTSENT_LOWAT, &kMostUnsent, sizeof kMostUnsent);
   return ::fcntl(socket, F_SETFD, FD_CLOEXEC) == 0 ? CURL_SOCKOPT_OK : CURL_SOCKOPT_ERROR;
 }
 
@@ -109,7 +114,7 @@ void Exchange::set_connection(const Account& account) {
   set(CURLOPT_NOSIGNAL, 1L);
   // Otherwise breaking off waits for a name server that hangs.
   set(CURLOPT_QUICK_EXIT, 1L);
-  set(CURLOPT_SOCKOPTFUNCTION, close_on_exec);
+  set(CURLOPT_SOCKOPTFUNCTION, prepare_socket);
   set(CURLOPT_BUFFERSIZE, static_cast<long>(64 * kKiB));
 }
 
@@ -146,6 +151,13 @@ void Exchange::set_message(const Account& account, std::string_view body_hash) {
   set(CURLOPT_WRITEDATA, this);
 }
 
+// A gateway that gives up says 5xx, while the store behind it may go on.
+bool Exchange::is_in_doubt() const {
+  if (!body_left_) return false;
+  if (sent_again_ || result_ != CURLE_OK) return true;
+  return reply_.status == 408 || (reply_.status >= 500 && !reply_.body.contains("<Code>SlowDown</Code>"));
+}
+
 std::string Exchange::trouble() const {
   return trouble_.front() != '\0' ? trouble_.data() : curl_easy_strerror(result_.value_or(CURLE_OK));
 }
@@ -166,6 +178,7 @@ std::size_t Exchange::on_receive(char* data, std::size_t /*one*/, std::size_t si
   Exchange& exchange = *static_cast<Exchange*>(self);
   Reply& reply = exchange.reply_;
   exchange.last_progress_ = Deadline::clock::now();
+  exchange.bytes_moved_ += size;
   if (exchange.request_.into.empty() || reply.status / 100 != 2) {
     exchange.overran_ = reply.body.size() + size > kLargestReplyBody;
     if (!exchange.overran_) reply.body.append(data, size);
@@ -186,6 +199,8 @@ std::size_t Exchange::on_send(char* data, std::size_t /*one*/, std::size_t size,
   exchange.last_progress_ = Deadline::clock::now();
   const MutableBytes run = exchange.sent_.take(size);
   copy_bytes(run, reinterpret_cast<std::byte*>(data));
+  exchange.bytes_moved_ += run.size();
+  exchange.body_left_ = true;
   return run.size();
 }
 
@@ -194,6 +209,7 @@ int Exchange::on_rewind(void* self, curl_off_t offset, int origin) {
   if (offset != 0 || origin != SEEK_SET) return CURL_SEEKFUNC_FAIL;
   Exchange& exchange = *static_cast<Exchange*>(self);
   exchange.sent_ = Cursor(exchange.request_.body);
+  exchange.sent_again_ = exchange.body_left_;
   return CURL_SEEKFUNC_OK;
 }
 

@@ -62,6 +62,8 @@ Result<std::shared_ptr<const Logs::Segments>> Logs::segments_up_to(const ObjectN
     }
   }
   RCFS_TRY(list(log, known));
+  // A writer deletes a log only after a root without it, and one that is half gone can seem to end cleanly.
+  RCFS_TRY(record_.check_roots_unchanged());
   if (known.empty()) return fail_no_object(client_, log);
   const std::scoped_lock lock(mutex_);
   return last_read_ = std::make_shared<const Segments>(std::move(known));
@@ -120,6 +122,7 @@ Result<Segment> Logs::segment_before(const Segment& next) {
 
 // A segment is never replaced, so a writer that has lost the lease cannot spoil one of its successor's.
 Status Logs::store(const Segment& segment, std::vector<Buffer> parts) {
+  RCFS_TRY(await_deletions(client_, segment.key()));
   const Request request = put_request(segment.key(), std::move(parts), kIfAbsent);
   if (RCFS_TRY(client_.perform(request)).answer == Answer::done) return {};
   // It is there already, which is success if an earlier try put it there.

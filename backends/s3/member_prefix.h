@@ -23,6 +23,7 @@ class MemberPrefix {
   Result<std::vector<ObjectName>> list(ObjectKind kind, unsigned shard);
   Status remove(std::span<const ObjectName> names);
   Objects& objects() { return objects_; }
+  [[nodiscard]] std::shared_ptr<const Pulse> pulse() const { return client_.pulse(); }
 
   // Frees the lease if that is safe and the server answers soon, and makes the calls under way fail.
   void close();
@@ -45,7 +46,7 @@ class MemberPrefix {
   bool reading_ = false;
   std::atomic<bool> bucket_seen_ = false;
   std::atomic<std::uint64_t> birth_ = 0;  // of the member that was found here
-  std::atomic<unsigned> removals_ = 0;    // that may be on their way
+  std::atomic<unsigned> removals_ = 0;    // under way
   std::timed_mutex tenure_;               // held while the lease is taken or given up
 };
 

@@ -76,12 +76,15 @@ Status Objects::put(const ObjectName& name, const std::vector<Buffer>& parts) {
   if (name.kind == ObjectKind::root || name.kind == ObjectKind::journal) {
     return fail(std::errc::not_supported, "{}: {} cannot be replaced whole", client_.name(), key);
   }
+  RCFS_TRY(await_deletions(client_, key));
   SpaceUsage::Change change(usage_, name);
   std::uint64_t replaced = 0;
   // A round is lost to an earlier try that had landed, or to another write of this name.
   for (int round = 0; round < kMostRounds; ++round) {
     const Reply before = RCFS_TRY(lease_.confirm({size_request(key)})).front();
     if (round == 0) replaced = size_in(before).value_or(0);
+    // That reply may be younger than the lease's, and show a successor's object.
+    if (before.answer != Answer::no_such_key) RCFS_TRY(lease_.confirm());
     std::string condition = before.answer == Answer::no_such_key ? kIfAbsent : "";
     // The reply for an object of no bytes has no ETag.
     if (before.answer == Answer::done) condition = record_.if_match(before.header("etag"));

@@ -3,6 +3,7 @@
 #include <curl/curl.h>
 
 #include "rcfs/backends/s3/bucket.h"
+#include "rcfs/base/hash.h"
 
 namespace rcfs::s3 {
 namespace {
@@ -14,7 +15,10 @@ std::chrono::seconds age_in(const Reply& reply) {
 }
 
 Request record_request(Record& record, std::string condition) {
-  return put_request(kRecordKey, {Buffer::copy_of(as_bytes(encode_record(record)))}, std::move(condition));
+  Request request =
+      put_request(kRecordKey, {Buffer::copy_of(as_bytes(encode_record(record)))}, std::move(condition));
+  request.feeds_pulse = false;
+  return request;
 }
 
 }  // namespace
@@ -36,12 +40,35 @@ Result<std::optional<StoredRecord>> RecordObject::fetch() {
   const Reply reply = RCFS_TRY(client_.perform({.key = kRecordKey}));
   if (reply.answer == Answer::no_such_key) return std::nullopt;
   Result<Record> record = decode_record(reply.body);
+  if (!record && reply.header("content-length").empty() && reply.header("transfer-encoding").empty()) {
+    return fail(std::errc::resource_unavailable_try_again,
+                "{}: the server's reply has no length, and seems cut short", client_.name());
+  }
   if (!record) return fail(record.error().code, "{}: {}", client_.name(), record.error().message);
   if (reply.header("etag").empty()) {
     return fail(std::errc::not_supported, "{}: the server gives no ETag, which the lock needs",
                 client_.name());
   }
   return StoredRecord{std::move(*record), reply.header("etag")};
+}
+
+Result<std::uint64_t> RecordObject::hash_roots() {
+  const std::optional<StoredRecord> stored = RCFS_TRY(fetch());
+  const std::string roots = stored ? stored->record.roots[0] + stored->record.roots[1] : "";
+  return hash_bytes(as_bytes(roots)) | 1U;
+}
+
+Status RecordObject::note_roots() {
+  noted_roots_ = RCFS_TRY(hash_roots());
+  return {};
+}
+
+Status RecordObject::check_roots_unchanged() {
+  if (noted_roots_ == 0) return {};
+  if (RCFS_TRY(hash_roots()) == noted_roots_) return {};
+  return fail(std::errc::device_or_resource_busy,
+              "{}: a writer has changed the pool since it was opened for reading; open it again",
+              client_.name());
 }
 
 std::string RecordObject::if_match(std::string_view etag) const {

@@ -136,6 +136,7 @@ Status SshClient::converse(SshChannel& channel, SshProcess& process, std::shared
   for (std::uint64_t progress = 0;;) {
     doorbell_.clear();
     const std::uint64_t before = std::exchange(progress, channel.framing().progress());
+    pulse_->count(progress - before);
     const Clock::time_point until = send_what_fits(channel, progress != before);
     if (Clock::now() >= until) return {};
     Result<std::vector<Parcel>> parcels = channel.exchange({doorbell_.fd(), process.complaints()}, until);
@@ -157,6 +158,8 @@ SshClient::Clock::time_point SshClient::send_what_fits(SshChannel& channel, bool
       unanswered_.emplace(job.call.id, std::move(job));
     }
   }
+  for (const Track track : {Track::small, Track::commit, Track::upload, Track::download})
+    channel.limit_incoming(track, queues_.at(std::to_underlying(track)).sent.largest_answer(track));
   if (!closing_since_) return Clock::time_point::max();
   if (jobs_ == 0) return *closing_since_;
   return std::min(last_progress_ + kLongestStall, *closing_since_ + kLongestClose);

@@ -1,4 +1,6 @@
 // The lease and its fence, with requests lost, repeated and delayed at chosen moments.
+#include "rcfs/backends/s3/open_deletions.h"
+#include "rcfs/backends/s3/record.h"
 #include "rcfs/tests/s3/mock_bucket.h"
 
 namespace rcfs::test {
@@ -77,6 +79,21 @@ TEST_F(S3Lease, AReaderWritesNothingAndACleanCloseFreesItAtOnce) {
   bucket.take_calls();
   ASSERT_OK(finish(connect()->lock(Access::read_write)));
   EXPECT_EQ(bucket.count(calls("GET")), 3U);  // a wait would show as more
+}
+
+TEST_F(S3Lease, AReaderDoesNotTakeAHalfDeletedLogForAWholeOne) {
+  auto writer = make_member(connect());
+  for (const std::uint64_t block : {0U, 1U})
+    ASSERT_OK(write(*writer, kLog, block * kBlockSize, blocks(block)));
+  writer.reset();
+  const auto early = connect();
+  const auto late = connect();
+  for (const auto& reader : {early, late}) ASSERT_OK(finish(reader->lock(Access::read_only)));
+  writer = successor();
+  EXPECT_EQ(must(read_all(*early, kLog)), blocks(0) + blocks(1));
+  ASSERT_OK(write(*writer, kRoot, 0, blocks(9)));
+  bucket.erase("pool/journal/000000000000002a/0000000000001000");
+  EXPECT_TRUE(failed_with(read_all(*late, kLog), std::errc::device_or_resource_busy, "open it again"));
 }
 
 TEST_F(S3Lease, AWritersClockOrAServersDecidesNothing) {
@@ -158,6 +175,17 @@ TEST_F(S3Lease, LateWritesReplaceNothingOfTheSuccessors) {
   }
 }
 
+TEST_F(S3Lease, AnETagThatIsReadAfterATakeoverIsNotUsed) {
+  const auto old = old_writer();
+  delay(calls("GET", "/data/"));
+  Pending<void> late = old->put(kFragment, parts_of(blocks(2)));
+  const auto next = take_over_meanwhile();
+  ASSERT_OK(put(*next, kFragment, blocks(3)));
+  deliver();
+  EXPECT_TRUE(is_fenced(finish(std::move(late))));
+  EXPECT_EQ(must(read_all(*next, kFragment)), blocks(3));
+}
+
 TEST_F(S3Lease, AListingThatSpansATakeoverIsNotDelivered) {
   const auto old = old_writer();
   delay(&HttpCall::lists);
@@ -184,6 +212,47 @@ TEST_F(S3Lease, ADeletionIsNotTriedAgainAfterATakeover) {
   deliver();
   EXPECT_TRUE(is_fenced(finish(std::move(late))));
   EXPECT_EQ(must(read_all(*next, kTable)), blocks(1));
+}
+
+TEST_F(S3Lease, ANameIsNotStoredAgainWhileADeletionMayLand) {
+  const auto backend = make_member(connect("lease=1&timeout=3"));
+  for (const HttpResponse& no_answer :
+       {HttpResponse{504}, HttpResponse{.delivery = HttpResponse::Delivery::dropped},
+        HttpResponse{.delivery = HttpResponse::Delivery::never}}) {
+    const auto arrival = std::make_shared<std::atomic<Deadline>>();
+    bucket.on(
+        calls("POST"),
+        [=](const HttpCall&) {
+          *arrival = Deadline::clock::now();
+          return no_answer;
+        },
+        1);
+    ASSERT_OK(finish(backend->remove({kFragment})));
+    ASSERT_OK(put(*backend, kFragment, blocks(1)));
+    EXPECT_GE(Deadline::clock::now() - arrival->load(), std::chrono::seconds(1));
+  }
+}
+
+TEST_F(S3Lease, ItIsNotFreedWhileADeletionMayLand) {
+  for (const bool is_definite : {true, false}) {
+    auto backend = is_definite ? make_member(connect()) : successor();
+    bucket.on(calls("POST"), is_definite ? s3_error(503, "SlowDown") : HttpResponse{502}, 1);
+    ASSERT_OK(finish(backend->remove({kFragment})));
+    ASSERT_OK(put(*backend, kTable, blocks(1)));
+    backend.reset();
+    EXPECT_EQ(must(s3::decode_record(bucket.objects().at("pool/rcfs-member"))).head.holder == 0, is_definite);
+  }
+}
+
+TEST(S3OpenDeletions, PastItsLimitItDoubtsEveryKey) {
+  s3::OpenDeletions deletions;
+  for (std::size_t i = 0; i <= s3::OpenDeletions::kMostRemembered; ++i) {
+    EXPECT_FALSE(deletions.may_hit("other"));
+    const std::string key = std::to_string(i);
+    s3::OpenDeletions::Scope(deletions, {&key, 1}).doubt_until(Deadline::max());
+    EXPECT_TRUE(deletions.may_hit(key));
+  }
+  EXPECT_TRUE(deletions.may_hit("other"));
 }
 
 TEST_F(S3Lease, AWriteWhoseFirstTryHadLandedSucceeds) {

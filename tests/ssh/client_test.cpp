@@ -8,6 +8,7 @@
 
 #include "rcfs/base/file_descriptor.h"
 #include "rcfs/base/text.h"
+#include "rcfs/base/wire.h"
 #include "ssh_site.h"
 
 namespace rcfs::test {
@@ -73,6 +74,16 @@ TEST_F(SshClientTest, GivesUpOnSilenceAndEndsAllThatItStarted) {
     ASSERT_LT(Deadline::clock::now(), deadline);
 }
 
+TEST_F(SshClientTest, RefusesAnAnswerAsItBeginsIfItIsLargerThanWasAskedFor) {
+  // On a track with nothing outstanding, and on the survey's own.
+  for (const std::uint8_t track : std::initializer_list<std::uint8_t>{3, 0}) {
+    const std::uint64_t sizes = (std::uint64_t{1} << 32U) + 100 * kKiB;
+    store_file(scratch / "said", "rcfs server 001\n" + WireWriter().byte(1).byte(track).word(sizes).take());
+    const auto backend = through(R"(cat "$1/said"; exec cat >/dev/null)", 5s);
+    EXPECT_TRUE(failed_with(finish(backend->survey()), not_connected, "more than was asked for"));
+  }
+}
+
 TEST_F(SshClientTest, AnIdleLinkStaysUp) {
   const auto backend = member(1500ms);
   std::this_thread::sleep_for(2s);
@@ -116,6 +127,27 @@ TEST_F(SshClientTest, ClosingDoesNotWaitForAHungServer) {
   Pending<void> pending = backend->put(kFragment, {Buffer::zeroed(8 * kMiB)});
   backend.reset();
   EXPECT_TRUE(failed_with(finish(std::move(pending)), operation_canceled, location));
+}
+
+TEST_F(SshClientTest, ASlowLinkOutlastsADeadlineInEitherDirection) {
+  const auto backend = make_member(through(R"(
+    slowly() { while dd bs=32k count=1 status=none of="$1" && [ -s "$1" ]; do cat "$1"; sleep 0.05; done; }
+    slowly "$1/up" | "$0" | slowly "$1/down")"));
+  const Buffer bytes = Buffer::zeroed(1280 * kKiB);
+  Deadline deadline = Deadline::clock::now() + 1500ms;
+  ASSERT_OK(backend->put(kFragment, {bytes}).wait(deadline));
+  EXPECT_GT(Deadline::clock::now(), deadline);
+  deadline = Deadline::clock::now() + 1500ms;
+  EXPECT_OK(backend->read(kFragment, {{{}, bytes}}).wait(deadline));
+  EXPECT_GT(Deadline::clock::now(), deadline);
+}
+
+TEST_F(SshClientTest, AHungServerMeetsItsDeadline) {
+  const auto backend = member();
+  ::kill(noted_pid(), SIGSTOP);
+  Pending<void> pending = backend->put(kFragment, {Buffer::zeroed(8 * kMiB)});
+  EXPECT_TRUE(failed_with(pending.wait(Deadline::clock::now() + 200ms), timed_out, location));
+  ::kill(noted_pid(), SIGKILL);
 }
 
 TEST_F(SshClientTest, MoreCallsThanTheServerTakesAtOnceWaitTheirTurn) {
