@@ -9,15 +9,15 @@ namespace rcfs::device {
 namespace {
 
 // Spares a member the megabytes that libblkid reads, and its data being taken for a signature. What takes
-// over a device and leaves both labels writes to one of these: RAID, bcache and ZFS near an end, several
-// filesystems at 64 KiB, and old RAID in the last whole 64 KiB.
+// over a device and leaves both labels writes to one of these: partition tables, RAID, bcache and ZFS near an
+// end, several filesystems at 64 KiB, and old RAID in the last whole 64 KiB.
 bool has_untouched_ends(RawDevice& device, const Label& label) {
-  constexpr std::uint64_t kNearEnd = 4;
+  constexpr std::uint64_t kNearEnd = 5;
   constexpr std::uint64_t kStride = 64 * kKiB / kBlockSize;
-  if (label.blocks != device.blocks() || !has_both_labels(device)) return false;
-  const std::array telltales{Extent{1, kNearEnd}, Extent{kStride, 1},
+  if (!has_both_labels(device, label)) return false;
+  const std::array telltales{Extent{0, kNearEnd}, Extent{kStride, 1},
                              Extent{round_down(label.blocks, kStride) - kStride, 1},
-                             Extent{label.blocks - 1 - kNearEnd, kNearEnd}};
+                             Extent{label.blocks - kNearEnd, kNearEnd}};
   return std::ranges::all_of(telltales, [&](Extent extent) {
     const Result<Buffer> bytes = device.read_extent(extent);
     return bytes && as_text(bytes->bytes()).find_first_not_of('\0') == std::string::npos;
@@ -25,10 +25,10 @@ bool has_untouched_ends(RawDevice& device, const Label& label) {
 }
 
 bool has_remains_of_label(const Node& node, std::uint64_t start, std::uint64_t size) {
-  if (size < kBlockSize) return false;
-  return std::ranges::any_of(
-      std::array{start, start + round_down(size, kBlockSize) - kBlockSize},
-      [&](std::uint64_t at) { return starts_as_label(as_bytes(node.read_cached(at, kBlockSize))); });
+  if (size < kMarginBlocks * kBlockSize) return false;
+  return std::ranges::any_of(label_blocks(size / kBlockSize), [&](std::uint64_t block) {
+    return starts_as_label(as_bytes(node.read_cached(start + block * kBlockSize, kBlockSize)));
+  });
 }
 
 }  // namespace
@@ -44,7 +44,10 @@ Result<Findings> examine_contents(const Node& node, RawDevice& device) {
     // A bad sector does not cost a member.
     Result<std::string> signature = find_signature(node);
     if (!signature && !label) return std::unexpected(signature.error());
-    if (signature && !signature->empty()) return Findings{foreign, std::move(*signature), {}};
+    if (signature && !signature->empty()) {
+      if (label && label->has_root()) signature->insert(0, kMemberAndAlso);
+      return Findings{foreign, std::move(*signature), {}};
+    }
   }
   if (label && label->has_root()) return Findings{member, {}, label};
   if (label && label->slots_in_use > 0) return Findings{foreign, "what is left of an rcfs member", label};
@@ -54,10 +57,12 @@ Result<Findings> examine_contents(const Node& node, RawDevice& device) {
   return Findings{};
 }
 
-bool has_both_labels(RawDevice& device) {
-  return std::ranges::all_of(std::array{std::uint64_t{0}, device.blocks() - 1}, [&](std::uint64_t block) {
+bool has_both_labels(RawDevice& device, const Label& label) {
+  if (label.blocks != device.blocks()) return false;
+  return std::ranges::all_of(label_blocks(label.blocks), [&](std::uint64_t block) {
     const Result<Buffer> bytes = device.read_extent({block, 1});
-    return bytes && decode_label(bytes->bytes());
+    const Result<Label> found = bytes ? decode_label(bytes->bytes()) : std::unexpected(bytes.error());
+    return found && found->id == label.id;
   });
 }
 

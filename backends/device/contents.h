@@ -15,8 +15,8 @@ struct Findings {
 // `device` reads `node`. Another program's signature outweighs a label, which its mkfs may have left behind.
 [[nodiscard]] Result<Findings> examine_contents(const Node& node, RawDevice& device);
 
-// Whether both labels are sound, so that opening the volume would write over nothing else.
-[[nodiscard]] bool has_both_labels(RawDevice& device);
+// Whether the label that counts is sound at both ends. On a copy that is unfinished, or larger, it is not.
+[[nodiscard]] bool has_both_labels(RawDevice& device, const Label& label);
 
 // The name of one of its partitions that bears a label, if there is one.
 [[nodiscard]] std::optional<std::string> labelled_partition(const Node& node);

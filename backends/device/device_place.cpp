@@ -27,13 +27,15 @@ void judge_erasing(const Node& node, Survey& survey) {
   std::string obstacle;
   if (ours || node.held()) {
     obstacle = "is in use";
+  } else if (const auto loop = loop_over(node.number())) {
+    obstacle = fmt::format("is in use by {}", *loop);
   } else if (const auto partition = labelled_partition(node)) {
     obstacle = fmt::format("has an rcfs member on {}", printable(*partition));
   } else if (!node.check_writable()) {
     obstacle = "cannot be written";
   }
   if (survey.contents == Survey::Contents::empty) {
-    if (ours || obstacle != "is in use") return;
+    if (ours || !obstacle.starts_with("is in use")) return;
     survey.contents = Survey::Contents::foreign;
     survey.found = "no known signature";
   }
@@ -110,8 +112,9 @@ Status DevicePlace::check_intact(const Binding& binding) const {
     return fail(std::errc::no_such_device, "{}: unplugged or shrunk while in use; put it back or replace it",
                 location_);
   constexpr std::size_t kEnoughToTell = 64;
-  for (const std::uint64_t at : {std::uint64_t{0}, round_down(size, kBlockSize) - kBlockSize}) {
-    if (starts_as_label_of(as_bytes(node.read_cached(at, kEnoughToTell)), *binding.relied_on)) return {};
+  for (const std::uint64_t block : label_blocks(std::max(size / kBlockSize, kMarginBlocks))) {
+    const std::string start = node.read_cached(block * kBlockSize, kEnoughToTell);
+    if (starts_as_label_of(as_bytes(start), *binding.relied_on)) return {};
   }
   if (const auto label = RCFS_TRY(read_label(*device_of(binding))); label && label->id == binding.relied_on)
     return {};
@@ -141,6 +144,14 @@ Result<Survey> DevicePlace::survey() {
   return survey;
 }
 
+Result<std::shared_ptr<Claim>> DevicePlace::take_claim(const Binding& binding, Access access) const {
+  std::shared_ptr<Claim> claim = RCFS_TRY(Claim::take(*binding.node, access));
+  if (access != Access::read_write) return claim;
+  const std::optional<Label> label = RCFS_TRY(read_label(*device_of(binding)));
+  if (label) RCFS_TRY(reserve_label(label->id, claim));
+  return claim;
+}
+
 Status DevicePlace::open_volume(Binding binding, const std::shared_ptr<Claim>& claim) {
   binding.volume = RCFS_TRY(Volume::open(device_of(binding, claim), claim->access()));
   RCFS_TRY(binding.volume->load());
@@ -159,10 +170,10 @@ Status DevicePlace::lock(Access access) {
     return fail(std::errc::no_such_file_or_directory, "{}: not a member of a pool; has its name changed?",
                 location_);
   };
-  // Before, so that another's device is not claimed; and after, since opening to write mends the label.
+  // Before, so that another's device is not claimed; and after, since it may have become another's meanwhile.
   if (!binding.relied_on) RCFS_TRY(check_member());
-  const std::shared_ptr<Claim> claim = RCFS_TRY(Claim::take(*binding.node, access));
-  if (access == Access::read_write && !has_both_labels(*device_of(binding))) RCFS_TRY(check_member());
+  const std::shared_ptr<Claim> claim = RCFS_TRY(take_claim(binding, access));
+  if (access == Access::read_write) RCFS_TRY(check_member());
   return open_volume(binding, claim);
 }
 
@@ -181,16 +192,21 @@ Status DevicePlace::format() {
   const Binding binding = RCFS_TRY(std::move(found));
   RCFS_TRY(check_empty(binding));
   if (binding.lock) return lock(Access::read_write);
-  const std::shared_ptr<Claim> claim = RCFS_TRY(Claim::take(*binding.node, Access::read_write));
+  const std::shared_ptr<Claim> claim = RCFS_TRY(take_claim(binding, Access::read_write));
   // Another process may have taken it just before the lock was ours.
   RCFS_TRY(check_empty(binding));
-  RCFS_TRY(Volume::format(*device_of(binding, claim), new_volume_id()));
+  const std::uint64_t id = new_volume_id();
+  RCFS_TRY(reserve_label(id, claim));
+  RCFS_TRY(Volume::format(*device_of(binding, claim), id));
   return open_volume(binding, claim);
 }
 
 Status DevicePlace::erase() {
   const Binding binding = RCFS_TRY(bind());
-  const std::shared_ptr<Claim> claim = RCFS_TRY(Claim::take(*binding.node, Access::read_write));
+  const std::shared_ptr<Claim> claim = RCFS_TRY(take_claim(binding, Access::read_write));
+  if (const auto loop = loop_over(binding.node->number()))
+    return fail(std::errc::device_or_resource_busy, "{}: it is in use by {}, so it is not erased", location_,
+                *loop);
   if (const auto partition = labelled_partition(*binding.node)) {
     return fail(std::errc::device_or_resource_busy,
                 "{}: its partition {} holds an rcfs member, so it is not erased", location_, *partition);

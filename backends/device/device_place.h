@@ -54,6 +54,7 @@ class DevicePlace {
                                                        std::shared_ptr<Claim> claim = nullptr) const;
   [[nodiscard]] Result<Findings> examine(const Binding& binding) const;
   [[nodiscard]] Status check_empty(const Binding& binding) const;
+  [[nodiscard]] Result<std::shared_ptr<Claim>> take_claim(const Binding& binding, Access access) const;
   Status open_volume(Binding binding, const std::shared_ptr<Claim>& claim);
   void set(Binding binding);
 

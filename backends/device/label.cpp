@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "rcfs/base/log.h"
+#include "rcfs/base/text.h"
 #include "rcfs/base/wire.h"
 
 namespace rcfs::device {
@@ -10,13 +11,21 @@ namespace {
 
 constexpr std::string_view kLabelMagic = "rcfsdisk";
 constexpr std::uint64_t kBlocksForEachSlot = 1024;
+// Half the slots hold pages, and a page that is only a third full names 64 fragments.
+constexpr std::uint64_t kMostBlocksForEachSlot = 64 / 2 * kMiB / kBlockSize;
 
 bool is_possible(const Label& label) {
   if (label.blocks < kFewestBlocks || label.blocks > kMostBlocks) return false;
   if (label.slots < kFewestSlots || label.slots > label.blocks || label.slots_in_use > label.slots)
     return false;
-  return label.second_root >= label.slot_block(2, 0) &&
-         label.second_root <= label.blocks - kMarginBlocks - kRootAreaBlocks &&
+  const auto lies_in_data_area = [&](Extent extent) {
+    return extent.start >= label.slot_block(0, label.slots) && extent.start <= label.blocks &&
+           extent.end() <= label.blocks - kMarginBlocks;
+  };
+  const Extent table{label.second_table, label.slots};
+  const Extent root = label.root_area(1);
+  return lies_in_data_area(table) && lies_in_data_area(root) &&
+         (table.end() <= root.start || root.end() <= table.start) &&
          std::ranges::max(label.root_blocks) <= kRootAreaBlocks;
 }
 
@@ -27,17 +36,25 @@ Status clear_margin(RawDevice& device, std::uint64_t start) {
 }  // namespace
 
 Label Label::fresh(std::uint64_t id, std::uint64_t blocks) {
+  const std::uint64_t slots = std::max(kFewestSlots, blocks / kBlocksForEachSlot);
+  const std::uint64_t second_root = blocks - kMarginBlocks - kRootAreaBlocks;
   return {.id = id,
           .generation = 1,
           .blocks = blocks,
-          .slots = std::max(kFewestSlots, blocks / kBlocksForEachSlot),
-          .second_root = blocks - kMarginBlocks - kRootAreaBlocks};
+          .slots = slots,
+          .second_table = second_root - slots,
+          .second_root = second_root};
+}
+
+Extent Label::usable_area() const {
+  const Extent all = data_area();
+  return {all.start, std::min(all.end(), slots * kMostBlocksForEachSlot) - all.start};
 }
 
 Buffer encode_label(const Label& label) {
   WireWriter writer;
   writer.raw(kLabelMagic).word(kLabelVersion).word(label.id).word(label.generation).word(label.blocks);
-  writer.word(label.slots).word(label.slots_in_use).word(label.second_root);
+  writer.word(label.slots).word(label.slots_in_use).word(label.second_table).word(label.second_root);
   return seal_block(writer.word(label.root_blocks[0]).word(label.root_blocks[1]).take(), 0);
 }
 
@@ -54,22 +71,18 @@ Result<Label> decode_label(Bytes block) {
     return fail(std::errc::not_supported, "its label has version {}, and this rcfs knows version {}", version,
                 kLabelVersion);
   }
-  const Label label{reader.word(),
-                    reader.word(),
-                    reader.word(),
-                    reader.word(),
-                    reader.word(),
-                    reader.word(),
-                    {reader.word(), reader.word()}};
+  const Label label{reader.word(), reader.word(), reader.word(), reader.word(),
+                    reader.word(), reader.word(), reader.word(), {reader.word(), reader.word()}};
   if (!is_possible(label)) return fail(std::errc::bad_message, "malformed label");
   return label;
 }
 
 Result<std::optional<Label>> read_label(RawDevice& device) {
   const std::uint64_t blocks = device.blocks();
-  if (blocks == 0) return std::nullopt;
-  const std::array ends{Piece{0, Buffer::allocate(kBlockSize)},
-                        Piece{blocks - 1, Buffer::allocate(kBlockSize)}};
+  if (blocks < kMarginBlocks) return std::nullopt;
+  const auto [first, last] = label_blocks(blocks);
+  const std::array ends{Piece{first, Buffer::allocate(kBlockSize)},
+                        Piece{last, Buffer::allocate(kBlockSize)}};
   const std::vector<Status> outcomes = device.read(ends);
   std::optional<Label> best;
   for (std::size_t end = 0; end < ends.size(); ++end) {
@@ -89,7 +102,8 @@ Result<std::optional<Label>> read_label(RawDevice& device) {
 Status write_first_label(RawDevice& device, const Label& label) {
   RCFS_TRY(erase_labels(device));
   const Buffer bytes = encode_label(label);
-  return device.write(std::array{Piece{0, bytes}, Piece{device.blocks() - 1, bytes}}, Durability::at_once);
+  const auto [first, last] = label_blocks(label.blocks);
+  return device.write(std::array{Piece{first, bytes}, Piece{last, bytes}}, Durability::at_once);
 }
 
 Status erase_labels(RawDevice& device) {
@@ -105,14 +119,14 @@ Label LabelKeeper::current() const {
 Status LabelKeeper::mend() {
   const std::scoped_lock changing(changing_);
   const Label label = current();
-  for (const std::uint64_t block : {std::uint64_t{0}, label.blocks - 1}) {
+  for (const std::uint64_t block : label_blocks(label.blocks)) {
     const Result<Buffer> found = device_.read_extent({block, 1});
     const Result<Label> theirs = found ? decode_label(found->bytes()) : std::unexpected(found.error());
     if (theirs && *theirs == label) continue;
     RCFS_TRY(device_.write_piece({block, encode_label(label)}, Durability::at_once));
     if (theirs) continue;
     log_event(Severity::warning, fmt::format("{}: the label at its {} was damaged, and has been mended",
-                                             device_.name(), block == 0 ? "start" : "end"));
+                                             device_.name(), block < kMarginBlocks ? "start" : "end"));
   }
   return {};
 }
@@ -130,20 +144,28 @@ Result<Extent> LabelKeeper::grow() {
   const std::scoped_lock changing(changing_);
   Label label = current();
   if (blocks <= label.blocks) return Extent{};
-  const Extent gained{label.data_area().end(), blocks - label.blocks};
-  const std::uint64_t fresh = std::min(gained.blocks, kMarginBlocks);
+  const std::uint64_t usable_end = label.usable_area().end();
+  const std::uint64_t fresh = std::min(blocks - label.blocks, kMarginBlocks);
   RCFS_TRY(device_.write_piece({blocks - fresh, Buffer::zeroed(fresh * kBlockSize)}, Durability::at_once));
-  const std::uint64_t old_end = std::exchange(label.blocks, blocks) - 1;
+  const std::uint64_t old_label = label_blocks(std::exchange(label.blocks, blocks)).back();
   RCFS_TRY(store(label));
-  RCFS_TRY(device_.write_piece({old_end, Buffer::zeroed(kBlockSize)}, Durability::at_once));
-  return gained;
+  RCFS_TRY(device_.write_piece({old_label, Buffer::zeroed(kBlockSize)}, Durability::at_once));
+  if (label.usable_area() != label.data_area()) {
+    log_event(Severity::warning,
+              fmt::format("{}: it has grown to {}, and its table serves only the first {}. To use it all, "
+                          "remove it from the pool and add it again",
+                          device_.name(), format_size(blocks * kBlockSize),
+                          format_size(label.usable_area().end() * kBlockSize)));
+  }
+  return Extent{usable_end, label.usable_area().end() - usable_end};
 }
 
-// The last block goes first, since on a device that has grown it is the only one that can be found there.
+// The last label goes first, since on a device that has grown it is the only one that can be found there.
 Status LabelKeeper::store(Label label) {
   ++label.generation;
   const Buffer bytes = encode_label(label);
-  for (const std::uint64_t block : {label.blocks - 1, std::uint64_t{0}})
+  const auto [first, last] = label_blocks(label.blocks);
+  for (const std::uint64_t block : {last, first})
     RCFS_TRY(device_.write_piece({block, bytes}, Durability::at_once));
   const std::scoped_lock lock(mutex_);
   label_ = label;

@@ -1,4 +1,4 @@
-// The label, in a device's first block and in its last, and the layout that follows from it.
+// The label, near a device's start and near its end, and the layout that follows from it.
 #pragma once
 
 #include <array>
@@ -18,12 +18,19 @@ inline constexpr std::uint64_t kFewestSlots = 256;
 inline constexpr std::uint64_t kFewestBlocks = 2 * (kMarginBlocks + kRootAreaBlocks + kFewestSlots) + 1;
 inline constexpr std::uint64_t kMostBlocks = std::uint64_t{1} << 38U;
 
+// Where a device of kMarginBlocks or more has its two labels: beyond the reach of a partition table, and
+// wholly within its first and its last MiB, even if it ends with a part of a block.
+[[nodiscard]] constexpr std::array<std::uint64_t, 2> label_blocks(std::uint64_t blocks) {
+  return {kMarginBlocks - 1, blocks - (kMarginBlocks - 1)};
+}
+
 struct Label {
   std::uint64_t id = 0;          // random. It seeds the table's hashes, so an earlier table is never believed
   std::uint64_t generation = 0;  // counts changes to the label
   std::uint64_t blocks = 0;
   std::uint64_t slots = 0;                     // of each copy of the table
   std::uint64_t slots_in_use = 0;              // no page lies beyond them
+  std::uint64_t second_table = 0;              // where that copy starts
   std::uint64_t second_root = 0;               // where that root's area starts
   std::array<std::uint64_t, 2> root_blocks{};  // 0 for a root that does not exist
 
@@ -34,12 +41,15 @@ struct Label {
     return {root == 0 ? kMarginBlocks : second_root, kRootAreaBlocks};
   }
   [[nodiscard]] std::uint64_t slot_block(std::size_t copy, std::uint64_t slot) const {
-    return kMarginBlocks + kRootAreaBlocks + copy * slots + slot;
+    return (copy == 0 ? kMarginBlocks + kRootAreaBlocks : second_table) + slot;
   }
-  // The second root's area lies within it.
+  // The second copy of the table and the second root's area lie within it.
   [[nodiscard]] Extent data_area() const {
-    return {slot_block(2, 0), blocks - kMarginBlocks - slot_block(2, 0)};
+    return {slot_block(0, slots), blocks - kMarginBlocks - slot_block(0, slots)};
   }
+  // The start of the data area, as far as the table has room for fragments of 1 MiB. Only a device that has
+  // grown has more, and nothing is put there.
+  [[nodiscard]] Extent usable_area() const;
   [[nodiscard]] bool has_root() const { return root_blocks[0] > 0 || root_blocks[1] > 0; }
 
   friend bool operator==(const Label&, const Label&) = default;
@@ -71,7 +81,7 @@ class LabelKeeper {
   [[nodiscard]] Status mend();
   // Durable. One end is written at a time, so that a crash leaves a sound one.
   [[nodiscard]] Status change(const std::function<void(Label&)>& edit);
-  // Takes in the blocks that the device has gained, and yields those that this adds to the data area.
+  // Takes in the blocks that the device has gained, and yields those that this adds to the usable area.
   [[nodiscard]] Result<Extent> grow();
 
  private:

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <condition_variable>
 #include <memory>
 #include <mutex>
+#include <set>
 #include <tuple>
 
 #include "rcfs/backends/device/raw_device.h"
@@ -20,12 +22,13 @@ class LatchedDevice final : public RawDevice {
 
   Status write(std::span<const Piece> pieces, Durability durability) override {
     RCFS_TRY(state());
-    return note(device_->write(pieces, durability));
+    const auto call = [&] { return device_->write(pieces, durability); };
+    return durability == Durability::at_once ? flush_by(call) : note(call());
   }
 
   Status flush() override {
     RCFS_TRY(state());
-    return note(device_->flush());
+    return flush_by([&] { return device_->flush(); });
   }
 
   void discard(Extent extent) override {
@@ -40,6 +43,23 @@ class LatchedDevice final : public RawDevice {
   }
 
  private:
+  // A flush that fails may have lost the disk's cache, and the next then succeeds with nothing to do. Which
+  // reached the disk first is not known, so a success counts only once all that overlapped it have ended.
+  template <typename Call>
+  Status flush_by(const Call& call) {
+    std::unique_lock lock(mutex_);
+    const std::uint64_t ticket = ++flushes_begun_;
+    flushing_.insert(ticket);
+    lock.unlock();
+    std::ignore = note(call());
+    lock.lock();
+    flushing_.erase(ticket);
+    flush_ended_.notify_all();
+    const std::uint64_t last = flushes_begun_;
+    flush_ended_.wait(lock, [&] { return !state_ || flushing_.empty() || *flushing_.begin() > last; });
+    return state_;
+  }
+
   Status note(Status outcome) {
     const std::scoped_lock lock(mutex_);
     if (state_ && !outcome) {
@@ -53,6 +73,9 @@ class LatchedDevice final : public RawDevice {
   const std::shared_ptr<RawDevice> device_;
   mutable std::mutex mutex_;
   Status state_;
+  std::uint64_t flushes_begun_ = 0;
+  std::set<std::uint64_t> flushing_;
+  std::condition_variable flush_ended_;
 };
 
 }  // namespace rcfs::device

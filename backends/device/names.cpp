@@ -1,6 +1,7 @@
 #include "rcfs/backends/device/names.h"
 
 #include <fmt/core.h>
+#include <sys/stat.h>
 #include <sys/sysmacros.h>
 
 #include <cstdlib>
@@ -66,6 +67,22 @@ std::vector<Partition> partitions_of(dev_t device) {
     partitions.push_back({entry->path().filename(), bytes("start"), bytes("size")});
   }
   return partitions;
+}
+
+std::optional<std::string> loop_over(dev_t device) {
+  const std::string ours = identity_of(device) + "/";
+  std::error_code error;
+  for (std::filesystem::directory_iterator entry("/sys/block", error), end; !error && entry != end;
+       entry.increment(error)) {
+    const std::string backing = line_in(entry->path() / "loop/backing_file");
+    // A file elsewhere may be on a mount that hangs, or on the very pool that asks.
+    struct stat facts = {};
+    if (!lies_among_devices(backing) || ::stat(backing.c_str(), &facts) != 0 || !S_ISBLK(facts.st_mode))
+      continue;
+    const std::string theirs = identity_of(facts.st_rdev) + "/";
+    if (ours.starts_with(theirs) || theirs.starts_with(ours)) return entry->path().filename();
+  }
+  return std::nullopt;
 }
 
 std::string line_in(const std::filesystem::path& file) {

@@ -4,6 +4,7 @@
 #include <sys/types.h>
 
 #include <filesystem>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -11,6 +12,9 @@ namespace rcfs::device {
 
 // How Survey::device and Survey::identity start for a block device.
 inline constexpr std::string_view kSurveyPrefix = "block:";
+// How Survey::found starts if a member lies under another program's signature, which is named next.
+inline constexpr std::string_view kMemberAndAlso = "an rcfs member, and also ";
+inline constexpr std::string_view kHowToUncover = "To have the member back, remove the other with wipefs";
 
 // What RCFS_DEVICE_DIR names, or /dev.
 [[nodiscard]] std::filesystem::path device_folder();
@@ -32,6 +36,10 @@ struct Partition {
   std::uint64_t size = 0;
 };
 [[nodiscard]] std::vector<Partition> partitions_of(dev_t device);
+
+// The name of a loop device that is set up on it, on one of its partitions or on its disk. Such a one does
+// not hold it exclusively.
+[[nodiscard]] std::optional<std::string> loop_over(dev_t device);
 
 // The first line of a file, or nothing.
 [[nodiscard]] std::string line_in(const std::filesystem::path& file);

@@ -4,6 +4,8 @@
 #include <linux/fs.h>
 #include <sys/ioctl.h>
 
+#include <map>
+#include <mutex>
 #include <thread>
 
 namespace rcfs::device {
@@ -127,5 +129,20 @@ Result<std::shared_ptr<Claim>> Claim::take(const Node& node, Access access) {
 
 // Closing would not do: a child that is between fork and exec shares the descriptor.
 Claim::~Claim() { set_lock(file_->fd(), F_UNLCK); }
+
+Status reserve_label(std::uint64_t id, const std::shared_ptr<Claim>& claim) {
+  struct Writers {
+    std::mutex mutex;
+    std::map<std::uint64_t, std::weak_ptr<Claim>> by_label;
+  };
+  // A stuck thread may outlive main.
+  static Writers& writers = *new Writers;
+  const std::scoped_lock lock(writers.mutex);
+  std::erase_if(writers.by_label, [](const auto& writer) { return writer.second.expired(); });
+  if (writers.by_label.try_emplace(id, claim).second) return {};
+  return fail(std::errc::device_or_resource_busy,
+              "{}: the same disk, or a copy of it, is open for writing under another name; use only one",
+              claim->file()->path());
+}
 
 }  // namespace rcfs::device

@@ -65,4 +65,8 @@ class Claim {
   const std::shared_ptr<OpenFile> file_;
 };
 
+// One disk may have two device numbers, and the kernel's locks know nothing of that. So in this process a
+// label has one claim for writing at a time: `device_or_resource_busy` while an earlier one lives.
+[[nodiscard]] Status reserve_label(std::uint64_t id, const std::shared_ptr<Claim>& claim);
+
 }  // namespace rcfs::device

@@ -1,4 +1,4 @@
-// Finds the devices that bear a label.
+// Finds the devices that bear both their labels.
 #include <fcntl.h>
 
 #include <algorithm>
@@ -9,7 +9,7 @@
 #include <thread>
 
 #include "rcfs/backends/device/block_device.h"
-#include "rcfs/backends/device/label.h"
+#include "rcfs/backends/device/contents.h"
 #include "rcfs/backends/device/names.h"
 
 namespace rcfs {
@@ -81,7 +81,8 @@ Result<bool> bears_label(const std::filesystem::path& path) {
   const std::shared_ptr<OpenFile> reader =
       node->for_direct_io(RCFS_TRY(node->open_again(O_RDONLY | O_NONBLOCK)));
   BlockDevice device(IoEngine::threads, node, reader, nullptr);
-  return RCFS_TRY(read_label(device)).has_value();
+  const std::optional<Label> label = RCFS_TRY(read_label(device));
+  return label && has_both_labels(device, *label);
 }
 
 Look start_look(const std::filesystem::path& path, std::string state) {

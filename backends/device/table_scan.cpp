@@ -35,10 +35,14 @@ class TableScanner {
       RCFS_TRY(read_slots(slot, std::min(kSlotsAtOnce, label_.slots_in_use - slot)));
     scan_.free.add(label_.data_area());
     scan_.free.remove(label_.root_area(1));
+    scan_.free.remove({label_.second_table, label_.slots});
     std::ranges::sort(pages_, std::greater(), [](const FoundPage& page) { return page.head.sequence; });
     if (!pages_.empty()) scan_.highest_sequence = pages_.front().head.sequence;
     for (FoundPage& page : pages_) RCFS_TRY(take(std::exchange(page, {})));
     for (const auto& [low, high] : unspoken_) scan_.leaves[low].entries.emplace();
+    scan_.lacks_pages = label_.slots_in_use > 0 && !unspoken_.empty();
+    const std::uint64_t usable_end = label_.usable_area().end();
+    scan_.free.remove({usable_end, label_.blocks - usable_end});
     return std::move(scan_);
   }
 

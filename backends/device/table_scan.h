@@ -28,6 +28,9 @@ struct TableScan {
   std::vector<Piece> mends;
   // Entries that were passed over, since they name blocks that cannot be theirs.
   std::uint64_t dropped = 0;
+  // Pages have been written, and yet none speaks for some names. A crash in the very first write does that
+  // too.
+  bool lacks_pages = false;
 };
 
 // Writes nothing. Fails if a slot can be read in neither copy.

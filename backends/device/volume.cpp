@@ -23,7 +23,9 @@ ReadPlan plan_read(const Entry& entry, std::span<const ReadRange> ranges, std::s
 }
 
 std::uint64_t usable_bytes(const Label& label) {
-  return Allocator::available_of(label.data_area().blocks - kRootAreaBlocks, 0) * kBlockSize;
+  return Allocator::available_of(subtract_or_zero(label.usable_area().blocks, label.slots + kRootAreaBlocks),
+                                 0) *
+         kBlockSize;
 }
 
 }  // namespace
@@ -80,6 +82,11 @@ Status Volume::load() {
   const std::scoped_lock lock(loading_);
   if (loaded_) return {};
   TableScan scan = RCFS_TRY(scan_table(device_, label()));
+  if (scan.lacks_pages) {
+    log_event(Severity::warning,
+              fmt::format("{}: pages of its table are lost, with any objects that they named; run rcfs scrub",
+                          device_.name()));
+  }
   table_ = std::make_unique<Table>(device_, labels_, scan);
   allocator_ = std::make_shared<Allocator>(std::move(scan.free));
   if (access_ == Access::read_write) RCFS_TRY(recover(scan));

@@ -13,7 +13,7 @@ namespace {
 using device::Label;
 using device::Piece;
 
-constexpr std::size_t kLabelFieldsSize = 72;
+constexpr std::size_t kLabelFieldsSize = 80;
 // The table is read whole, and an honest label may claim gigabytes of it.
 constexpr std::uint64_t kMostFuzzedSlots = 32;
 
@@ -89,7 +89,7 @@ bool run_label(std::string_view input) {
   if (label->slots_in_use > kMostFuzzedSlots) return false;
 
   const auto disk = std::make_shared<SparseDevice>(label->blocks);
-  RCFS_CHECK(disk->write_piece({0, sealed}, {}));
+  RCFS_CHECK(disk->write_piece({device::label_blocks(label->blocks).front(), sealed}, {}));
   for (std::uint64_t slot = 0; slot < label->slots_in_use && !reader.done(); ++slot) {
     const std::string page =
         WireWriter().raw("rcfspage").raw(reader.text().substr(0, device::kSealedBytes - 8)).take();

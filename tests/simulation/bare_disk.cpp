@@ -67,8 +67,7 @@ void Disk::reread() {
 
 bool Disk::may_be_damaged(std::uint64_t block) const {
   const device::Label layout = device::Label::fresh(0, blocks());
-  return block < layout.slot_block(1, 0) ||
-         (block >= layout.data_area().start && block < layout.data_area().end());
+  return block < layout.second_table || (block >= layout.second_root && block < layout.data_area().end());
 }
 
 std::uint64_t Disk::any_block_to_damage(Dice& dice) const {
