@@ -1,6 +1,7 @@
 // The plans that bring new members: a repair onto them, and an addition.
 #include <algorithm>
 
+#include "rcfs/backends/device/names.h"
 #include "rcfs/backends/local_backend.h"
 #include "rcfs/base/log.h"
 #include "rcfs/base/text.h"
@@ -19,6 +20,15 @@ Result<bool> holds_data(Backend& backend, const Environment& environment) {
     if (!RCFS_TRY(backend.list(ObjectKind::data, shard).wait(deadline_in(environment))).empty()) return true;
   }
   return false;
+}
+
+constexpr std::string_view kNotEvenByForce =
+    "which --force does not erase. If its data is no longer wanted, zero its first and its last MiB";
+
+// A former member is not, unless it has writes that are nowhere else.
+bool is_needed(const RootSlot& theirs, const Root& ours) {
+  const MemberEntry* entry = ours.find(theirs.member);
+  return has_writes_unknown_to(theirs, ours) || (entry != nullptr && !entry->dropped);
 }
 
 class Planner {
@@ -81,6 +91,8 @@ class Planner {
   }
 
   Status consider(Candidate candidate) {
+    if (candidate.survey && candidate.survey->found.starts_with(device::kMemberAndAlso))
+      return consider_covered(std::move(candidate));
     if (!candidate.holds(Survey::Contents::member)) return take_if_vacant(std::move(candidate));
     const auto open = std::ranges::find_if(members_, [&](const Member& member) {
       return member.online() && member.place.identity == candidate.survey->identity;
@@ -95,11 +107,10 @@ class Planner {
     return {};
   }
 
-  // What an interrupted job left there may be taken up again. Anything else is left alone.
-  Status consider_used(Candidate candidate) {
+  // None if the place has no root of this pool.
+  Result<std::optional<RootSlot>> our_root_at(const Candidate& candidate) {
     const SlotPair pair = read_root_slots({&candidate.backend, 1}, core_.environment.io_timeout).front();
     const std::optional<std::uint16_t> current = pair.current();
-    const Root root = core_.committer.root();
     // A root that cannot be read just now may be this pool's.
     for (const Result<RootSlot>& slot : pair.slots) {
       if (!current && is_device(*candidate.survey) && slot.error().code != std::errc::bad_message &&
@@ -107,9 +118,25 @@ class Planner {
         return std::unexpected(slot.error());
       }
     }
-    if (!current || pair.slots.at(*current)->root.pool != root.pool)
-      return take_if_vacant(std::move(candidate));
-    const RootSlot& slot = *pair.slots.at(*current);
+    if (!current || pair.slots.at(*current)->root.pool != core_.store.pool()) return std::nullopt;
+    return *pair.slots.at(*current);
+  }
+
+  // A member under another program's signature is spared as any other is.
+  Status consider_covered(Candidate candidate) {
+    const std::optional<RootSlot> slot = RCFS_TRY(our_root_at(candidate));
+    if (!slot || !is_needed(*slot, core_.committer.root())) return take_if_vacant(std::move(candidate));
+    return fail(std::errc::directory_not_empty,
+                "{} is not empty: it holds {}. {}. It is a backend of this pool, {}", candidate.name(),
+                candidate.survey->found, device::kHowToUncover, kNotEvenByForce);
+  }
+
+  // What an interrupted job left there may be taken up again. Anything else is left alone.
+  Status consider_used(Candidate candidate) {
+    const std::optional<RootSlot> found = RCFS_TRY(our_root_at(candidate));
+    if (!found) return take_if_vacant(std::move(candidate));
+    const RootSlot& slot = *found;
+    const Root root = core_.committer.root();
     const MemberEntry* as_it_knows = slot.root.find(slot.member);
     const bool was_being_rebuilt = as_it_knows == nullptr || as_it_knows->rebuilding;
     const auto known =
@@ -124,15 +151,9 @@ class Planner {
       plan_.newcomers.push_back({std::move(candidate), 0, {}});
       return {};
     }
-    // A former member is another matter, unless it has writes that are nowhere else.
-    const MemberEntry* entry = root.find(slot.member);
-    if (is_device(*candidate.survey) &&
-        (has_writes_unknown_to(slot, root) || (entry != nullptr && !entry->dropped))) {
-      return fail(
-          std::errc::directory_not_empty,
-          "{} is not empty: it is a backend of this pool, which --force does not erase. If its data is no "
-          "longer wanted, zero its first and its last MiB",
-          candidate.name());
+    if (is_device(*candidate.survey) && is_needed(slot, root)) {
+      return fail(std::errc::directory_not_empty, "{} is not empty: it is a backend of this pool, {}",
+                  candidate.name(), kNotEvenByForce);
     }
     return take_if_vacant(std::move(candidate));
   }

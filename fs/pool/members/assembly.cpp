@@ -4,6 +4,7 @@
 #include <map>
 #include <set>
 
+#include "rcfs/backends/device/names.h"
 #include "rcfs/backends/local_backend.h"
 #include "rcfs/fs/pool/members/lineage.h"
 #include "rcfs/fs/pool/members/newcomer.h"
@@ -37,7 +38,16 @@ bool is_users_mistake(const Error& error) {
                             error.code) > 0;
 }
 
+bool has_covered_member(const Survey& place) { return place.found.starts_with(device::kMemberAndAlso); }
+
+std::unexpected<Error> fail_copies(const Candidate& one, const Candidate& other) {
+  return fail(std::errc::invalid_argument, "{} and {} are copies of the same backend. Leave one of them out",
+              one.name(), other.name());
+}
+
 std::string what_is_in(const Candidate& foreign) {
+  if (has_covered_member(*foreign.survey))
+    return fmt::format("{}. {}", foreign.survey->found, device::kHowToUncover);
   return foreign.survey->found.empty() ? "other files" : foreign.survey->found;
 }
 
@@ -93,8 +103,7 @@ class Assembler {
         sighting.problem = why_not_a_member(sighting.candidate);
         continue;
       }
-      const Status lock =
-          lock_backend(*sighting.candidate.backend, access_, options_.wait_for_lock, environment_);
+      const Status lock = lock_latest();
       if (!lock &&
           (is_users_mistake(lock.error()) || lock.error().code == std::errc::device_or_resource_busy)) {
         return lock;
@@ -109,6 +118,23 @@ class Assembler {
     const std::vector<SlotPair> pairs = read_root_slots(backends, environment_.io_timeout);
     for (std::size_t i = 0; i < pairs.size(); ++i) RCFS_TRY(take_root(sightings_[locked[i]], pairs[i]));
     return {};
+  }
+
+  // A device is busy while its copy is locked for writing, and no waiting would end that.
+  [[nodiscard]] Status lock_latest() const {
+    const Candidate& latest = sightings_.back().candidate;
+    Status locked = lock_backend(*latest.backend, access_, {}, environment_);
+    if (locked || locked.error().code != std::errc::device_or_resource_busy) return locked;
+    if (const std::optional<RootSlot> ours =
+            is_device(*latest.survey) ? peek_at_root(latest) : std::nullopt) {
+      for (const Sighting& earlier : std::span(sightings_).first(sightings_.size() - 1)) {
+        const std::optional<RootSlot> theirs = peek_at_root(earlier.candidate);
+        if (theirs && theirs->root.pool == ours->root.pool && theirs->member == ours->member)
+          return fail_copies(earlier.candidate, latest);
+      }
+    }
+    if (!options_.wait_for_lock || !options_.wait_for_lock()) return locked;
+    return lock_backend(*latest.backend, access_, options_.wait_for_lock, environment_);
   }
 
   static Status take_root(Sighting& sighting, const SlotPair& pair) {
@@ -225,10 +251,22 @@ class Assembler {
         if (entry != nullptr &&
             (entry->dropped || (holder != nullptr && holder->location() == entry->location)))
           continue;
+        if (entry != nullptr && may_still_be_in_place(*entry)) {
+          passed_over_.push_back(
+              fmt::format("{} is not used: it may be a copy of {}, which is still attached. To use it, name "
+                          "every backend",
+                          candidate.name(), entry->location));
+          continue;
+        }
         found.push_back(std::move(candidate));
       }
     }
     return look_into(std::move(found));
+  }
+
+  [[nodiscard]] bool may_still_be_in_place(const MemberEntry& entry) const {
+    const auto there = std::ranges::find(sightings_, entry.location, &Sighting::location);
+    return there != sightings_.end() && !there->slot && may_hide_member(there->candidate.survey);
   }
 
   // Takes no lock.
@@ -270,9 +308,7 @@ class Assembler {
     for (const Sighting& sighting : sightings_) {
       const Sighting* first = sighting.slot ? holder_of(sighting.slot->member) : &sighting;
       if (first == &sighting) continue;
-      return fail(std::errc::invalid_argument,
-                  "{} and {} are copies of the same backend. Leave one of them out", first->candidate.name(),
-                  sighting.candidate.name());
+      return fail_copies(first->candidate, sighting.candidate);
     }
     return {};
   }
@@ -282,6 +318,10 @@ class Assembler {
     std::size_t missing = attendance_of(assembly.members).away();
     for (const Sighting& sighting : sightings_) {
       if (!sighting.candidate.holds(Contents::foreign) || missing-- > 0) continue;
+      if (has_covered_member(*sighting.candidate.survey)) {
+        return fail(std::errc::invalid_argument, "{} holds {}, or else leave it out",
+                    sighting.candidate.name(), what_is_in(sighting.candidate));
+      }
       return fail(std::errc::invalid_argument,
                   "{} holds {}, and no rcfs pool. Check the path, or leave it out", sighting.candidate.name(),
                   what_is_in(sighting.candidate));
@@ -326,6 +366,8 @@ class Assembler {
     }
     member.attach(sighting->candidate.backend, *sighting->candidate.survey);
     member.entry.errors += sighting->damaged_slots;
+    // What damaged a root may have taken objects too.
+    member.entry.needs_audit |= access_ == Access::read_write && sighting->damaged_slots > 0;
     member.entry.rolled_back |= is_rolled_back(*sighting->slot, entry);
     member.lacks_root = sighting->slot->root.stamp != root.stamp;
     member.slot_sequence = sighting->slot->sequence;
@@ -337,6 +379,7 @@ class Assembler {
     Assembly assembly;
     assembly.root = chosen.root;
     assembly.seeks_devices = seeks_devices_;
+    assembly.warnings = passed_over_;
     for (const MemberEntry& entry : chosen.root.members) {
       assembly.members.push_back(member_for(entry, chosen.root));
     }
@@ -370,11 +413,21 @@ class Assembler {
   const OpenOptions& options_;
   const Environment& environment_;
   std::vector<Sighting> sightings_;
+  std::vector<std::string> passed_over_;  // a warning for each
   bool seeks_devices_ = false;
   std::string absence_ = "it was not given";
 };
 
 }  // namespace
+
+bool may_hide_member(const Result<Survey>& place) {
+  if (place) return place->contents == Contents::member || has_covered_member(*place);
+  // These say that nothing is there, or something else.
+  using enum std::errc;
+  return std::ranges::count(std::array{no_such_device, no_such_device_or_address, no_such_file_or_directory,
+                                       invalid_argument},
+                            place.error().code) == 0;
+}
 
 Result<Assembly> assemble(const std::vector<std::string>& locations, Access access,
                           const OpenOptions& options, const Environment& environment) {

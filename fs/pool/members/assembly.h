@@ -16,6 +16,10 @@ struct Assembly {
   std::vector<std::string> warnings;
 };
 
+// For the place where a member was last seen, if no root could be read there: whether its device may still be
+// attached, though it fails or is slow. Another with its label is then a copy, and is not used unasked.
+[[nodiscard]] bool may_hide_member(const Result<Survey>& place);
+
 Result<Assembly> assemble(const std::vector<std::string>& locations, Access access,
                           const OpenOptions& options, const Environment& environment);
 

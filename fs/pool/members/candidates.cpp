@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "rcfs/backends/device/names.h"
 #include "rcfs/backends/local_backend.h"
 #include "rcfs/fs/pool/members/root.h"
 
@@ -19,8 +20,11 @@ Status check_device_vacant(const Candidate& candidate) {
     return fail(std::errc::no_such_device,
                 "{}: no such device. Check its name, and that the disk is attached", candidate.name());
   }
-  return fail(std::errc::directory_not_empty, "{} is not empty: it holds {}. {}", candidate.name(),
+  return fail(std::errc::directory_not_empty, "{} is not empty: it holds {}. {}{}", candidate.name(),
               candidate.survey->found,
+              candidate.survey->found.starts_with(device::kMemberAndAlso)
+                  ? fmt::format("{}. ", device::kHowToUncover)
+                  : "",
               candidate.survey->erasable ? "Use an empty device, or give --force to erase this one"
                                          : "Not even --force erases it as it is; use another device");
 }

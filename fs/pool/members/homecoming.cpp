@@ -1,9 +1,11 @@
 #include "rcfs/fs/pool/members/homecoming.h"
 
 #include <algorithm>
+#include <filesystem>
 
 #include "rcfs/backends/local_backend.h"
 #include "rcfs/base/log.h"
+#include "rcfs/fs/pool/members/assembly.h"
 #include "rcfs/fs/pool/members/lineage.h"
 #include "rcfs/fs/pool/members/newcomer.h"
 #include "rcfs/fs/pool/pool_core.h"
@@ -33,6 +35,49 @@ Status weigh(const RootSlot& theirs, const Root& ours, bool enough_stayed) {
   return fail(std::errc::io_error,
               "it has been mounted elsewhere meanwhile, and is left alone; unmount the pool, and rcfs status "
               "will say more");
+}
+
+bool is_same_path(const std::string& one, const std::string& other) {
+  const auto resolved = [](const std::string& path) {
+    std::error_code error;
+    const std::filesystem::path target = std::filesystem::canonical(path, error);
+    return error ? path : target.native();
+  };
+  // Only names of devices are looked up, since that cannot hang.
+  return one == other || (is_device_name(one) && is_device_name(other) && resolved(one) == resolved(other));
+}
+
+std::optional<RootSlot> root_at(const Candidate& place, std::chrono::milliseconds patience) {
+  if (!place.holds(Survey::Contents::member)) return std::nullopt;
+  const SlotPair pair = read_root_slots({&place.backend, 1}, patience).front();
+  const std::optional<std::uint16_t> current = pair.current();
+  return current ? std::optional(*pair.slots.at(*current)) : std::nullopt;
+}
+
+// Of the devices that were found by their labels, those that cannot be a mere copy: no other is the same
+// member, and that member is no longer where it was.
+std::vector<Candidate> without_copies(std::span<const Candidate> devices, std::span<const Candidate> places,
+                                      PoolCore& core, std::chrono::milliseconds patience) {
+  std::multimap<MemberId, const Candidate*> found;
+  for (const Candidate& device : devices) {
+    const std::optional<RootSlot> slot = root_at(device, patience);
+    if (slot && slot->root.pool == core.store.pool()) found.emplace(slot->member, &device);
+  }
+  std::vector<Candidate> sole;
+  for (const Member& member : core.members.snapshot()) {
+    if (found.count(member.entry.id) != 1) continue;
+    const auto may_hold_it = [&](const Candidate& place) {
+      // One that does not answer may have been given by any of the device's names.
+      const bool was_there = place.survey ? place.survey->canonical_location == member.entry.location ||
+                                                place.survey->identity == member.place.identity
+                                          : is_same_path(place.name(), member.entry.location);
+      if (!was_there || !may_hide_member(place.survey)) return false;
+      const std::optional<RootSlot> slot = root_at(place, patience);
+      return !slot || (slot->root.pool == core.store.pool() && slot->member == member.entry.id);
+    };
+    if (std::ranges::none_of(places, may_hold_it)) sole.push_back(*found.find(member.entry.id)->second);
+  }
+  return sole;
 }
 
 }  // namespace
@@ -113,7 +158,7 @@ std::vector<Candidate> Homecoming::survey_devices(std::span<const Candidate> pla
     if (candidate.holds(Survey::Contents::member) && !known.contains(candidate.survey->identity))
       candidates.push_back(std::move(candidate));
   }
-  return candidates;
+  return without_copies(candidates, places, core_, patience_);
 }
 
 void Homecoming::note_places_given(std::span<const Candidate> places) {
