@@ -1,5 +1,8 @@
 // The contract on loop devices, and what only a block device does.
+#include <fcntl.h>
+
 #include "rcfs/backends/device/label.h"
+#include "rcfs/backends/device/names.h"
 #include "rcfs/tests/device/loop_device.h"
 #include "rcfs/tests/support/process.h"
 #include "rcfs/tests/unit/backends/contract.h"
@@ -42,6 +45,18 @@ class DeviceSite final : public Site {
   std::weak_ptr<Backend> latest_;
 };
 
+// A further loop device. Detaching one that is open takes effect when it is closed.
+struct LoopOver {
+  explicit LoopOver(const fs::path& backing) : path(must_run({"losetup", "--find", "--show", backing})) {
+    path.pop_back();
+    opened = FileDescriptor(::open(path.c_str(), O_RDONLY | O_CLOEXEC));
+    must_run({"losetup", "--detach", path});
+  }
+
+  std::string path;
+  FileDescriptor opened;
+};
+
 SiteKind device_with(std::string name, unsigned sector_size, const char* engine) {
   return {std::move(name), [=] { return std::make_unique<DeviceSite>(sector_size, engine); }};
 }
@@ -80,8 +95,8 @@ TEST(DeviceBackend, AWriterKeepsOutMkfsAndWhoeverHasAnotherNode) {
 TEST(DeviceBackend, EitherLabelSufficesAndOnlyAWriterMendsTheOther) {
   DeviceSite site;
   ASSERT_OK(put(*make_member(site.connect()), kFragment, blocks(1)));
-  const std::string label = site.loop.read(0, kBlockSize);
-  for (const std::uint64_t at : {std::uint64_t{0}, site.loop.size() - kBlockSize}) {
+  const std::string label = site.loop.read(kMiB - kBlockSize, kBlockSize);
+  for (const std::uint64_t at : {kMiB - kBlockSize, site.loop.size() - kMiB + kBlockSize}) {
     site.loop.write(at, blocks(7));
     for (const Access access : {Access::read_only, Access::read_write}) {
       const auto backend = site.connect();
@@ -97,9 +112,9 @@ TEST(DeviceBackend, ALabelThatOutlivedAnothersSignatureIsNotMendedOverIt) {
   DeviceSite site;
   make_member(site.connect());
   must_run({"mkswap", site.name});
-  ASSERT_TRUE(device::starts_as_label(as_bytes(site.loop.read(site.loop.size() - kBlockSize, kBlockSize))));
+  site.loop.write(kMiB - kBlockSize, blocks(7));
   const std::uint64_t written = site.loop.bytes_written();
-  EXPECT_EQ(must(finish(site.connect()->survey())).found, "a swap signature");
+  EXPECT_EQ(must(finish(site.connect()->survey())).found, "an rcfs member, and also a swap signature");
   EXPECT_TRUE(failed_with(finish(site.connect()->lock(Access::read_write)), no_such_file_or_directory));
   EXPECT_EQ(site.loop.bytes_written(), written);
 }
@@ -112,7 +127,53 @@ TEST(DeviceBackend, ASignatureBesideTwoSoundLabelsIsSeenToo) {
   std::string superblock("\xfc\x4e\x2b\xa9\x01", 5);
   superblock.resize(144);
   site.loop.write(kBlockSize, superblock + '\x08');
-  EXPECT_EQ(must(finish(site.connect()->survey())).found, "a linux_raid_member signature");
+  EXPECT_EQ(must(finish(site.connect()->survey())).found,
+            "an rcfs member, and also a linux_raid_member signature");
+}
+
+TEST(DeviceBackend, AMemberIsHadBackFromUnderAPartitionTable) {
+  DeviceSite site;
+  ASSERT_OK(put(*make_member(site.connect()), kFragment, blocks(1)));
+  // All the sectors that a GPT takes, with its protective MBR.
+  constexpr std::size_t kSector = 512;
+  site.loop.write(0, std::string(34 * kSector, '\0'));
+  site.loop.write(site.loop.size() - 33 * kSector, std::string(33 * kSector, 'x'));
+  site.loop.write(446, std::string("\0\0\2\0\xee\xff\xff\xff\1\0\0\0\xff\xff\1\0", 16));
+  site.loop.write(510, "\x55\xaa");
+  const Survey covered = must(finish(site.connect()->survey()));
+  EXPECT_EQ(covered.contents, Survey::Contents::foreign);
+  EXPECT_EQ(covered.found, "an rcfs member, and also a PMBR partition table");
+  must_run({"wipefs", "--all", site.name});
+  const auto backend = site.connect();
+  ASSERT_OK(finish(backend->lock(Access::read_write)));
+  EXPECT_EQ(must(read_all(*backend, kFragment)), blocks(1));
+}
+
+TEST(DeviceBackend, ADiskWithTwoNumbersHasOneWriter) {
+  DeviceSite site;
+  auto writer = make_member(site.connect());
+  const LoopOver twin(device::line_in("/sys/block" / site.loop.path().filename() / "loop/backing_file"));
+  const auto other = must(make_backend(twin.path));
+  EXPECT_TRUE(failed_with(finish(other->lock(Access::read_write)), device_or_resource_busy, "another name"));
+  EXPECT_TRUE(failed_with(finish(other->erase()), device_or_resource_busy, "another name"));
+  writer.reset();
+  EXPECT_OK(finish(other->lock(Access::read_write)));
+}
+
+TEST(DeviceBackend, WhatBacksALoopDeviceIsNotErased) {
+  DeviceSite site;
+  site.loop.add_partition(1, kMiB, 32 * kMiB, site.folder / "sda1");
+  for (const fs::path& backing : {site.name, site.folder / "sda1"}) {
+    const LoopOver loop(backing);
+    for (const fs::path& asked : {site.name, site.folder / "sda1"}) {
+      const auto backend = must(make_backend(asked));
+      const Survey survey = must(finish(backend->survey()));
+      EXPECT_EQ(survey.contents, Survey::Contents::foreign);
+      EXPECT_FALSE(survey.erasable);
+      EXPECT_TRUE(survey.found.contains("in use by loop")) << survey.found;
+      EXPECT_TRUE(failed_with(finish(backend->erase()), device_or_resource_busy, "in use by loop"));
+    }
+  }
 }
 
 TEST(DeviceBackend, FreedSpaceIsDiscardedWhenItSettlesOrCloses) {
@@ -154,7 +215,7 @@ TEST(DeviceBackend, UsesWhatTheDeviceGainsAndFailsIfItShrinks) {
   const Space before = must(finish(backend->probe()));
   site.loop.resize(96 * kMiB + 512);
   EXPECT_EQ(must(finish(backend->probe())).available, before.available + 32 * kMiB);
-  site.loop.write(0, blocks(1));
+  site.loop.write(kMiB - kBlockSize, blocks(1));
   backend = site.connect();
   ASSERT_OK(finish(backend->lock(Access::read_write)));
   site.loop.resize(64 * kMiB);

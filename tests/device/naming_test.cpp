@@ -17,6 +17,21 @@ class Naming : public ::testing::Test, protected BarePool {
     pool.fill(files);
   }
 
+  Path clone_first() {
+    Path clone = attach();
+    must_run({"dd", "if=" + pool.backends[0].string(), "of=" + clone.string(), "bs=4M", "conv=sparse,fsync"});
+    return clone;
+  }
+
+  // Neither the open nor a job, which looks for those that are away at once, may take the clone.
+  void expect_left_alone(const Path& clone) {
+    const auto before = fingerprint({clone});
+    ASSERT_TRUE(exited(pool.rcfs({"mount", folder / "sdb", pool.mountpoint()}), 0));
+    EXPECT_TRUE(exited(pool.repair(pool.mountpoint()), 3));
+    pool.unmount();
+    EXPECT_EQ(fingerprint({clone}), before);
+  }
+
   Json status_of(const Words& backends) { return Json(pool.rcfs({"status", "--json", backends}).out); }
 
   const FileSet files = FileSet().add("file", 2 * kMiB);
@@ -85,12 +100,32 @@ TEST_F(Naming, ALastingNameIsKeptWhateverTheDeviceIsCalledBy) {
 
 TEST_F(Naming, ACloneIsNeverChosenForAMemberThatHasMoved) {
   create();
-  const Path clone = attach();
-  must_run({"dd", "if=" + pool.backends[0].string(), "of=" + clone.string(), "bs=4M", "conv=sparse,fsync"});
+  const Path clone = clone_first();
+  EXPECT_TRUE(exited(pool.rcfs({"mount", pool.backends, clone, pool.mountpoint()}), 1, {clone, "copies"}));
   fs::rename(folder / "sdd", folder / "sdx");
   EXPECT_EQ(status_of(folder / "sdb").text("backends/0/path"), folder / "sda");
   fs::rename(folder / "sda", folder / "sdy");
   EXPECT_TRUE(exited(pool.rcfs({"status", folder / "sdb"}), 1, {clone, folder / "sdy", "copies"}));
+}
+
+TEST_F(Naming, ACloneIsNotTakenWhileTheFailedOriginalIsThere) {
+  create();
+  const Path clone = clone_first();
+  for (const std::uint64_t root : {kMiB, loops[0].size() - 3 * kMiB}) loops[0].write(root, "damaged");
+  expect_left_alone(clone);
+  EXPECT_TRUE(holds(pool.rcfs({"status", folder / "sdb"}).out, {clone, "may be a copy"}));
+  pool.unplug(0);
+  EXPECT_EQ(status_of(folder / "sdb").text("backends/0/path"), clone);
+}
+
+TEST_F(Naming, AnUnfinishedCloneIsTakenOnlyByName) {
+  create();
+  const Path clone = clone_first();
+  loops.back().write(loops.back().size() - kMiB, std::string(kMiB, '\0'));
+  pool.unplug(0);
+  expect_left_alone(clone);
+  pool.backends[0] = clone;
+  EXPECT_TRUE(pool.serves(files, {1, 2}));
 }
 
 TEST_F(Naming, NothingIsScannedUnlessADeviceIsMissing) {

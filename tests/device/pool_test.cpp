@@ -46,6 +46,27 @@ INSTANTIATE_TEST_SUITE_P(Device, BareRepair,
                          ::testing::Values(BareTraffic{"msr", 2.5}, BareTraffic{"mbr", 1.0}),
                          [](const auto& test) { return std::string(test.param.code); });
 
+TEST(BarePools, ADamagedRootLeadsToWhatElseWasLost) {
+  constexpr std::uint64_t kSize = 128 * kMiB;
+  for (const std::uint64_t root : {kMiB, kSize - 3 * kMiB}) {
+    BarePool bare(3, kSize);
+    TestPool& pool = bare.pool;
+    pool.create();
+    const FileSet files = FileSet().add("file", 8 * kMiB);
+    pool.fill(files);
+    const LoopDevice& loop = bare.loops[0];
+    loop.write(root, "damaged");
+    for (const std::uint64_t table : {3 * kMiB, kSize - 4 * kMiB}) loop.write(table, std::string(kMiB, '\0'));
+    const std::uint64_t before = loop.bytes_written();
+    pool.mount("commit=0.1");
+    ASSERT_TRUE(eventually([&] {
+      return loop.bytes_written() > before + 4 * kMiB && pool.status().text("state") == "healthy";
+    }));
+    pool.unmount();
+    EXPECT_TRUE(pool.serves(files, {1}));
+  }
+}
+
 TEST(BarePools, FillUpAndEmptyAgainBesideADirectory) {
   BarePool bare(2, 128 * kMiB);
   TestPool& pool = bare.pool;

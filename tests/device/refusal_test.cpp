@@ -116,6 +116,26 @@ TEST_F(Refusals, OntoAndAddTakeForceButNotOnADryRun) {
   EXPECT_TRUE(pool.serves(files, {0}));
 }
 
+TEST_F(Refusals, ForceNeverErasesAMemberThatWasCopiedToAUsedDisk) {
+  pool.create();
+  const FileSet files = FileSet().add("file", kMiB);
+  pool.fill(files);
+  const Path larger = attach(300 * kMiB);
+  // What libblkid needs of a RAID superblock of version 1.0: its magic, and that it lies 8 KiB from the end.
+  std::string superblock("\xfc\x4e\x2b\xa9\x01", 5);
+  superblock.resize(144);
+  loops.back().write(300 * kMiB - 8 * kKiB, superblock + "\xf0\x5f\x09");
+  must_run({"dd", "if=" + disks[2].string(), "of=" + larger.string(), "bs=4M", "conv=sparse,fsync"});
+  pool.unplug(2);
+  const Words advice{"an rcfs member, and also a linux_raid_member", "wipefs"};
+  EXPECT_TRUE(spared(larger, {kRcfs, "status", larger}, advice));
+  EXPECT_TRUE(spared(larger, {kRcfs, "create", larger, attach()}, advice));
+  EXPECT_TRUE(spared(larger, {kRcfsRepair, "--force", disks[0], "--onto", larger}, {advice, "of this pool"}));
+  must_run({"wipefs", "--all", larger});
+  pool.backends[2] = larger;
+  EXPECT_TRUE(pool.serves(files, {0}));
+}
+
 TEST_F(Refusals, ForceNeverErasesAMemberOfThisPool) {
   const Path whole = attach(300 * kMiB);
   loops.back().add_partition(1, 44 * kMiB, 256 * kMiB, folder / "sdd1");

@@ -234,7 +234,7 @@ TEST(Volume, RefusesANewerLabelAndADeviceThatHasShrunk) {
   Rig rig(200);
   --rig.device->size;
   EXPECT_TRUE(failed_with(device::Volume::open(rig.device, Access::read_only), io_error, "shrunk"));
-  rig.platter.write({0, device::seal_block(WireWriter().raw("rcfsdisk").word(2).take(), 0)});
+  rig.platter.write({255, device::seal_block(WireWriter().raw("rcfsdisk").word(2).take(), 0)});
   EXPECT_TRUE(failed_with(device::Volume::open(rig.device, Access::read_only), not_supported, "version 2"));
   rig.device->size = 100;
   EXPECT_TRUE(failed_with(device::Volume::format(*rig.device, 1), no_space_on_device, "400"));
@@ -251,16 +251,16 @@ TEST(Volume, StoresTheBytesThatAreDocumented) {
   };
   WireWriter label;
   label.raw("rcfsdisk");
-  for (const unsigned word : {1U, 0x1234U, 3U, 3000U, 256U, 9U, 2232U, 1U, 0U}) label.word(word);
+  for (const unsigned word : {1U, 0x1234U, 3U, 3000U, 256U, 9U, 1976U, 2232U, 1U, 0U}) label.word(word);
   const std::string expected_label = sealed(label.take(), 0);
   using namespace std::string_literals;
   const std::string page = "rcfspage\0\0\0\0\0\0\0\1"s + "\0\0\0\0"s + "\4\0\0\0"s + "\1" +
-                           "\3\x8a\x30\x16\x0d" + "\3\1\x80\x0a\3";
-  for (const std::uint64_t block : {0U, 2999U}) EXPECT_EQ(as_text(rig.platter.read(block)), expected_label);
-  for (const std::uint64_t block : {768U, 1024U})
+                           "\3\x8a\x30\x16\x0d" + "\3\1\x80\x08\3";
+  for (const std::uint64_t block : {255U, 2745U}) EXPECT_EQ(as_text(rig.platter.read(block)), expected_label);
+  for (const std::uint64_t block : {768U, 1976U})
     EXPECT_EQ(as_text(rig.platter.read(block)), sealed(page, 0x1234));
   EXPECT_EQ(as_text(rig.platter.read(256)), blocks(1));
-  EXPECT_EQ(as_text(rig.platter.read(1280)), blocks(2, 3).substr(0, kBlockSize));
+  EXPECT_EQ(as_text(rig.platter.read(1024)), blocks(2, 3).substr(0, kBlockSize));
 }
 
 }  // namespace
