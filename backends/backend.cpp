@@ -12,10 +12,16 @@ namespace {
 // The "s3" of "S3://bucket", or nothing if the location is a path.
 std::string scheme_of(std::string_view location) {
   const std::size_t end = location.find("://");
-  std::string scheme(end != std::string_view::npos && location.find('/') > end ? location.substr(0, end)
-                                                                               : "");
+  std::string scheme(
+      end != std::string_view::npos && location.find_first_of(":/") == end ? location.substr(0, end) : "");
   std::ranges::transform(scheme, scheme.begin(), [](unsigned char c) { return std::tolower(c); });
   return scheme;
+}
+
+// "host:path", as scp has it, or a URL that has lost its colon or a slash.
+bool is_mistyped_url(std::string_view path) {
+  return path.substr(0, path.find('/')).contains(':') || path.starts_with("s3//") ||
+         path.starts_with("ssh//");
 }
 
 }  // namespace
@@ -47,6 +53,13 @@ Result<std::shared_ptr<Backend>> make_backend(const std::string& location) {
     return fail(std::errc::invalid_argument, "{}: a path cannot hold a zero byte", location);
   }
   const std::string scheme = scheme_of(location);
+  if (scheme.empty() && is_mistyped_url(location)) {
+    return fail(
+        std::errc::invalid_argument,
+        "{}: write ssh://host/path for another machine, or s3://bucket/prefix. For a directory of this "
+        "name, start with ./",
+        location.contains('@') ? "a location with '@'" : location);
+  }
   if (scheme.empty()) return make_local_backend(location);
   if (scheme == "s3") return make_s3_backend(location);
   if (scheme == "ssh") return make_ssh_backend(location);

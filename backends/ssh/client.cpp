@@ -126,7 +126,8 @@ Status SshClient::talk() {
   std::string cause = ended.error().message;
   if (ended.error().code == std::errc::connection_reset)
     cause = process->finish(Clock::now() + kLongestStall);
-  const std::string words = process->last_words();
+  std::string words = process->last_words();
+  if (words.contains("Host key verification failed")) words += " Log in there once by hand, as this user.";
   return fail(std::errc::not_connected, "{}{}{}{}",
               channel.framing().is_greeted() ? "the link is down" : "cannot connect",
               cause.empty() ? "" : ": ", cause, words.empty() ? "" : " (" + words + ")");

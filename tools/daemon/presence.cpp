@@ -125,6 +125,7 @@ Result<bool> was_mounted_from(const fuse::Mount& mount, std::vector<std::string>
 
 Result<std::string> absolute_location(const std::string& location) {
   if (!is_path(location)) return location;
+  if (!location.starts_with('/')) RCFS_TRY(make_backend(location));  // which refuses a mistyped URL
   std::error_code error;
   const std::filesystem::path path = std::filesystem::absolute(location, error);
   if (error)

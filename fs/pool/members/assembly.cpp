@@ -68,7 +68,10 @@ class Assembler {
     RCFS_TRY(check_distinct(places_of(named), options_.mountpoint));
     RCFS_TRY(check_mountpoint());
     for (const Candidate& candidate : named) {
-      if (!candidate.survey && is_users_mistake(candidate.survey.error())) RCFS_TRY(candidate.survey);
+      // A key that another site no longer accepts is that site's loss, and must not keep the pool down.
+      const bool is_local = candidate.backend->distance() == Distance::local;
+      if (!candidate.survey && is_local && is_users_mistake(candidate.survey.error()))
+        RCFS_TRY(candidate.survey);
     }
     RCFS_TRY(look_into(std::move(named)));
     RCFS_TRY(check_one_pool());

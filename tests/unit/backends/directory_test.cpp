@@ -48,6 +48,9 @@ TEST_F(DirectoryBackend, RefusesWhatIsNoDirectory) {
   }
   EXPECT_TRUE(failed_with(make_backend(""), invalid_argument));
   EXPECT_TRUE(failed_with(make_backend(std::string("a\0b", 3)), invalid_argument));
+  for (const char* typo : {"nas:disk", "me@nas:/srv", "s3:/b/p", "s3//b", "s3:b?endpoint=http://e"})
+    EXPECT_TRUE(failed_with(make_backend(typo), invalid_argument, "start with ./")) << typo;
+  EXPECT_OK(make_backend("./nas:disk"));
   EXPECT_OK(make_backend("./odd://name"));
   store_file(disk, "text");
   for (const fs::path& path : {disk, disk / "below", fs::path("/dev/null")}) {

@@ -21,7 +21,7 @@ struct Route {
   Sums sums = Sums::right;
   std::chrono::milliseconds delay{};
   bool is_narrow = false;            // a read of a mebibyte or more times out unless it is given four seconds
-  std::optional<std::errc> refusal;  // of each read of data
+  std::optional<std::errc> refusal;  // of each survey, and each read of data
   std::atomic<std::uint64_t> data_received = 0;
   std::atomic<bool> has_combined = false;
 };
@@ -51,7 +51,9 @@ class RoutedBackend final : public Backend {
 
   [[nodiscard]] const std::string& location() const override { return disk_->location(); }
   [[nodiscard]] Distance distance() const override { return route_.distance; }
-  Pending<Survey> survey() override { return disk_->survey(); }
+  Pending<Survey> survey() override {
+    return route_.refusal ? Pending<Survey>::finished(fail(*route_.refusal)) : disk_->survey();
+  }
   Pending<void> lock(Access access) override { return disk_->lock(access); }
   Pending<void> format() override { return disk_->format(); }
   Pending<void> unformat() override { return disk_->unformat(); }
@@ -288,6 +290,14 @@ TEST(DroppedLinks, AreNotEnteredAsLostData) {
     EXPECT_NE(must(far.pool->status()).state, PoolState::damaged);
     EXPECT_TRUE(far.blobs.are_in(*far.pool));
   }
+}
+
+TEST(ObjectStores, ThatRefuseTheKeyAreMissingMembers) {
+  FarPool far(kMsr, {local, local, host, host, object_store, object_store});
+  far.routes[4].refusal = far.routes[5].refusal = std::errc::permission_denied;
+  far.reopen();
+  EXPECT_EQ(must(far.pool->status()).state, PoolState::degraded);
+  EXPECT_TRUE(far.blobs.are_in(*far.pool));
 }
 
 TEST(ObjectStores, KeepOnlyShortLogs) {
