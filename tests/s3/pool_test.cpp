@@ -4,7 +4,7 @@
 
 #include "rcfs/base/error.h"
 #include "rcfs/base/types.h"
-#include "rcfs/tests/mount/test_pool.h"
+#include "rcfs/tests/fixtures/fixture.h"
 #include "rcfs/tests/s3/gateway.h"
 #include "rcfs/tests/s3/relay.h"
 #include "rcfs/tests/s3/surroundings.h"
@@ -96,6 +96,16 @@ TEST_F(PoolOnBuckets, ADeletedBucketIsRepairedWithinTheBound) {
 
 TEST_F(PoolOnBuckets, ThoseAtOneEndpointDrawAWarning) {
   EXPECT_TRUE(exited(pool.rcfs({"create", directly()}), 0, {"share one S3 endpoint", "6 backends"}));
+}
+
+TEST_F(PoolOnBuckets, AReleasedOneOpensWholeAndTakesARepair) {
+  const Fixture fixture("v1_buckets");
+  for (auto bucket = buckets.begin(); const Path& member : fixture.members()) {
+    for (const Path& file : files_by_size(member))
+      bucket->store(file.lexically_relative(member), read_file(file));
+    ++bucket;
+  }
+  fixture.expect_whole(pool, directly());
 }
 
 TEST_F(PoolOnBuckets, AWrongKeyOrAMissingBucketChangesNothing) {
