@@ -97,7 +97,11 @@ Result<Transaction> Pool::begin(Purpose purpose, std::uint64_t payload_bytes) {
       !last && (purpose != Purpose::shrink || last.error().code != std::errc::no_space_on_device)) {
     RCFS_TRY(checkpoint());
   }
-  bool figures_are_exact = false;
+  // A stripe that another writer seals meanwhile counts twice, so a refusal takes figures from a quiet
+  // moment.
+  constexpr int kMostGatherings = 16;
+  int gatherings = 0;
+  StripeId gathered_at;
   bool has_squeezed = false;
   std::unique_lock lock(core.mutex);
   while (true) {
@@ -112,7 +116,10 @@ Result<Transaction> Pool::begin(Purpose purpose, std::uint64_t payload_bytes) {
     } else if (const auto verdict = core.space.judge(purpose, payload_bytes);
                verdict == SpaceBudget::Verdict::fits) {
       return Transaction(core, std::move(lock));
-    } else if (!std::exchange(figures_are_exact, true)) {
+    } else if (gatherings == 0 || (verdict == SpaceBudget::Verdict::full && gatherings < kMostGatherings &&
+                                   gathered_at != core.filler.next().stripe)) {
+      ++gatherings;
+      gathered_at = core.filler.next().stripe;
       lock.unlock();
       RCFS_TRY(as_callers_error(gather_room(core, purpose)));
       lock.lock();
