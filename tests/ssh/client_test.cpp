@@ -109,6 +109,7 @@ TEST_F(SshClientTest, ADroppedLinkFailsAllThatIsPendingAndAllThatFollows) {
   ASSERT_EQ(::waitid(P_PID, static_cast<id_t>(noted_pid()), &stopped, WSTOPPED), 0);
   const Buffer large = Buffer::zeroed(8 * kMiB);
   std::vector<Pending<void>> puts;
+  puts.reserve(33);
   for (std::uint64_t stripe = 0; stripe < 32; ++stripe)
     puts.push_back(backend->put(fragment(stripe), {large}));
   EXPECT_TRUE(
