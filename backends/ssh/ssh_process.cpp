@@ -2,7 +2,6 @@
 
 #include <fcntl.h>
 #include <poll.h>
-#include <spawn.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 
@@ -10,6 +9,7 @@
 #include <csignal>
 #include <sstream>
 
+#include "rcfs/base/spawn.h"
 #include "rcfs/base/text.h"
 
 namespace rcfs::ssh {
@@ -20,35 +20,6 @@ constexpr std::size_t kMostKeptOfStderr = 1200;
 constexpr int kExitPollMilliseconds = 2;
 // A shell's status for a command that it cannot find.
 constexpr int kCommandNotFound = 127;
-
-// Not fork, whose copy of the address space could spoil direct I/O that is under way.
-int spawn(pid_t& pid, const std::vector<std::string>& command, int stream, int complaints) {
-  posix_spawn_file_actions_t actions;
-  ::posix_spawn_file_actions_init(&actions);
-  ::posix_spawn_file_actions_adddup2(&actions, stream, STDIN_FILENO);
-  ::posix_spawn_file_actions_adddup2(&actions, stream, STDOUT_FILENO);
-  ::posix_spawn_file_actions_adddup2(&actions, complaints, STDERR_FILENO);
-  ::posix_spawn_file_actions_addclosefrom_np(&actions, STDERR_FILENO + 1);
-
-  posix_spawnattr_t attributes;
-  ::posix_spawnattr_init(&attributes);
-  sigset_t signals{};
-  ::sigemptyset(&signals);
-  ::posix_spawnattr_setsigmask(&attributes, &signals);
-  ::sigfillset(&signals);
-  ::posix_spawnattr_setsigdefault(&attributes, &signals);
-  ::posix_spawnattr_setflags(&attributes,
-                             POSIX_SPAWN_SETSID | POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF);
-
-  std::vector<char*> words;
-  words.reserve(command.size() + 1);
-  for (const std::string& word : command) words.push_back(const_cast<char*>(word.c_str()));
-  words.push_back(nullptr);
-  const int error = ::posix_spawnp(&pid, words.front(), &actions, &attributes, words.data(), environ);
-  ::posix_spawnattr_destroy(&attributes);
-  ::posix_spawn_file_actions_destroy(&actions);
-  return error;
-}
 
 }  // namespace
 
@@ -64,12 +35,12 @@ Result<std::unique_ptr<SshProcess>> SshProcess::start(const std::vector<std::str
   ::fcntl(complaints.get(), F_SETFL, O_NONBLOCK);
 
   std::string name = printable(command.front());
-  pid_t pid = 0;
-  if (const int error = spawn(pid, command, its_stream.get(), its_complaints.get()); error != 0) {
-    return fail(static_cast<std::errc>(error), "cannot run {}: {}; install ssh, or name it in RCFS_SSH", name,
-                std::generic_category().message(error));
+  const Result<pid_t> pid = spawn(command, {its_stream.get(), its_stream.get(), its_complaints.get()});
+  if (!pid) {
+    return fail(pid.error().code, "cannot run {}: {}; install ssh, or name it in RCFS_SSH", name,
+                describe(pid.error()));
   }
-  return std::make_unique<SshProcess>(pid, std::move(name), std::move(stream), std::move(complaints));
+  return std::make_unique<SshProcess>(*pid, std::move(name), std::move(stream), std::move(complaints));
 }
 
 SshProcess::SshProcess(pid_t pid, std::string name, FileDescriptor stream, FileDescriptor complaints)

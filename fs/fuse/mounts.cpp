@@ -2,7 +2,6 @@
 
 #include <fcntl.h>
 #include <mntent.h>
-#include <spawn.h>
 #include <sys/mount.h>
 #include <sys/vfs.h>
 #include <sys/wait.h>
@@ -16,6 +15,7 @@
 #include <memory>
 
 #include "rcfs/base/file_descriptor.h"
+#include "rcfs/base/spawn.h"
 
 namespace rcfs::fuse {
 namespace {
@@ -54,19 +54,16 @@ Result<std::optional<std::string>> run_helper(const char* options, const std::st
   if (::pipe2(ends.data(), O_CLOEXEC) != 0) return fail_errno(errno, "cannot make a pipe");
   const FileDescriptor output(ends[0]);
   FileDescriptor input(ends[1]);
-  posix_spawn_file_actions_t actions;
-  ::posix_spawn_file_actions_init(&actions);
-  ::posix_spawn_file_actions_adddup2(&actions, input.get(), STDERR_FILENO);
-  const std::array<const char*, 5> words{kHelper, options, "--", mountpoint.c_str(), nullptr};
-  pid_t child = 0;
-  const int error =
-      ::posix_spawnp(&child, kHelper, &actions, nullptr, const_cast<char**>(words.data()), environ);
-  ::posix_spawn_file_actions_destroy(&actions);
-  if (error != 0) return fail_errno(error, fmt::format("cannot run {} (from the package fuse3)", kHelper));
+  const Result<pid_t> child =
+      spawn(std::array<std::string, 4>{kHelper, options, "--", mountpoint}, {.err = input.get()});
+  if (!child) {
+    return fail(child.error().code, "cannot run {} (from the package fuse3): {}", kHelper,
+                describe(child.error()));
+  }
   input = {};
 
   int status = 0;
-  while (::waitpid(child, &status, 0) < 0) {
+  while (::waitpid(*child, &status, 0) < 0) {
     if (errno != EINTR) return fail_errno(errno, fmt::format("cannot wait for {}", kHelper));
   }
   if (status == 0) return std::nullopt;

@@ -1,7 +1,5 @@
 #include "rcfs/tools/hook/runner.h"
 
-#include <fcntl.h>
-#include <spawn.h>
 #include <sys/wait.h>
 #include <sysexits.h>
 #include <unistd.h>
@@ -16,6 +14,7 @@
 
 #include "rcfs/base/error.h"
 #include "rcfs/base/log.h"
+#include "rcfs/base/spawn.h"
 #include "rcfs/base/text.h"
 #include "rcfs/tools/hook/queue.h"
 
@@ -26,32 +25,6 @@ constexpr std::chrono::milliseconds kWaitingStep(10);
 constexpr std::chrono::seconds kTimeToDie(1);
 // Far below what the kernel takes for one argument.
 constexpr std::size_t kLongestMessage = 16 * kKiB;
-
-// In a process group of its own, with none of the daemon's descriptors, and none of its ways with signals.
-Result<pid_t> spawn_apart(const std::array<const char*, 6>& words) {
-  posix_spawn_file_actions_t actions;
-  ::posix_spawn_file_actions_init(&actions);
-  for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
-    ::posix_spawn_file_actions_addopen(&actions, stream, "/dev/null", O_RDWR, 0);
-  }
-  ::posix_spawn_file_actions_addclosefrom_np(&actions, STDERR_FILENO + 1);
-  posix_spawnattr_t attributes;
-  ::posix_spawnattr_init(&attributes);
-  sigset_t signals;
-  ::sigemptyset(&signals);
-  ::posix_spawnattr_setsigmask(&attributes, &signals);
-  ::sigfillset(&signals);
-  ::posix_spawnattr_setsigdefault(&attributes, &signals);
-  ::posix_spawnattr_setflags(&attributes,
-                             POSIX_SPAWN_SETSID | POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF);
-  pid_t child = 0;
-  const int error =
-      ::posix_spawn(&child, words.front(), &actions, &attributes, const_cast<char**>(words.data()), environ);
-  ::posix_spawnattr_destroy(&attributes);
-  ::posix_spawn_file_actions_destroy(&actions);
-  if (error != 0) return fail_errno(error, "cannot be run");
-  return child;
-}
 
 }  // namespace
 
@@ -112,8 +85,9 @@ class Runner::Work {
   Result<int> run_once(const Event& event) {
     const std::string name(name_of(event.kind));
     const std::string message = printable(std::string_view(event.message).substr(0, kLongestMessage));
-    const pid_t child = RCFS_TRY(spawn_apart({program_.c_str(), name.c_str(), mountpoint_.c_str(),
-                                              event.backend.c_str(), message.c_str(), nullptr}));
+    const Result<pid_t> started = spawn(std::array{program_, name, mountpoint_, event.backend, message});
+    if (!started) return fail(started.error().code, "cannot be run: {}", describe(started.error()));
+    const pid_t child = *started;
     const Clock::time_point deadline = Clock::now() + limits_.run_time;
     int status = 0;
     bool killed = false;

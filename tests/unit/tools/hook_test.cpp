@@ -159,6 +159,14 @@ TEST_F(HookRunner, KillsAHookThatTakesTooLong) {
   EXPECT_TRUE(complaint().ends_with("took too long, and was killed"));
 }
 
+TEST_F(HookRunner, NamesTheCauseWhenAScriptWasSavedWithCrlf) {
+  const std::string program = script("");
+  std::ofstream(program) << "#!/bin/sh\r\nexit 0\r\n";
+  Runner runner(program, "/", {});
+  runner.raise({});
+  EXPECT_TRUE(complaint().ends_with("must not end in CRLF"));
+}
+
 TEST_F(HookRunner, TriesAgainOnlySoOften) {
   Runner runner(script(R"(printf x >>"$0.out"; exit 75)"), "/", {.retry_pause = 1ms, .tries = 3});
   runner.raise({});
