@@ -1,10 +1,9 @@
 #include "rcfs/backends/backend.h"
 
-#include <algorithm>
-
 #include "rcfs/backends/local_backend.h"
 #include "rcfs/backends/s3/s3_backend.h"
 #include "rcfs/backends/ssh/ssh_backend.h"
+#include "rcfs/base/text.h"
 
 namespace rcfs {
 namespace {
@@ -12,10 +11,8 @@ namespace {
 // The "s3" of "S3://bucket", or nothing if the location is a path.
 std::string scheme_of(std::string_view location) {
   const std::size_t end = location.find("://");
-  std::string scheme(
-      end != std::string_view::npos && location.find_first_of(":/") == end ? location.substr(0, end) : "");
-  std::ranges::transform(scheme, scheme.begin(), [](unsigned char c) { return std::tolower(c); });
-  return scheme;
+  const bool is_url = end != std::string_view::npos && location.find_first_of(":/") == end;
+  return is_url ? lowercase(location.substr(0, end)) : "";
 }
 
 // "host:path", as scp has it, or a URL that has lost its colon or a slash.

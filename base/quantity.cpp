@@ -1,8 +1,9 @@
 #include "rcfs/base/quantity.h"
 
-#include <cctype>
 #include <charconv>
 #include <cmath>
+
+#include "rcfs/base/text.h"
 
 namespace rcfs {
 namespace {
@@ -26,8 +27,7 @@ std::optional<Quantity> split_quantity(std::string_view text) {
   if (error != std::errc() || end != digits.end()) return std::nullopt;
   text.remove_prefix(digits.size());
   if (text.starts_with(' ')) text.remove_prefix(1);
-  for (const char letter : text)
-    quantity.unit += static_cast<char>(std::tolower(static_cast<unsigned char>(letter)));
+  quantity.unit = lowercase(text);
   return quantity;
 }
 

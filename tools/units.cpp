@@ -1,9 +1,10 @@
 #include "rcfs/tools/units.h"
 
-#include <cctype>
 #include <charconv>
 #include <cmath>
 #include <optional>
+
+#include "rcfs/base/text.h"
 
 namespace rcfs::tools {
 namespace {
@@ -31,12 +32,6 @@ Result<Number> parse_whole(std::string_view text) {
 }
 
 }  // namespace
-
-std::string lowercase(std::string_view text) {
-  std::string lower(text);
-  for (char& letter : lower) letter = static_cast<char>(std::tolower(static_cast<unsigned char>(letter)));
-  return lower;
-}
 
 Result<unsigned> parse_count(std::string_view text) { return parse_whole<unsigned>(text); }
 

@@ -11,8 +11,6 @@
 
 namespace rcfs::tools {
 
-std::string lowercase(std::string_view text);
-
 // A whole decimal number.
 Result<unsigned> parse_count(std::string_view text);
 Result<std::uint64_t> parse_number(std::string_view text);

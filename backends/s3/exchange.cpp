@@ -8,6 +8,7 @@
 
 #include "rcfs/backends/request.h"
 #include "rcfs/backends/s3/spelling.h"
+#include "rcfs/base/text.h"
 
 namespace rcfs::s3 {
 namespace {
@@ -169,7 +170,7 @@ std::size_t Exchange::on_header(char* data, std::size_t /*one*/, std::size_t siz
   exchange.overran_ = exchange.header_bytes_ > kLargestReplyHeaders;
   curl_easy_getinfo(exchange.easy_, CURLINFO_RESPONSE_CODE, &exchange.reply_.status);
   std::string_view line(data, size);
-  const std::string name = in_lower_case(take_until(line, ':'));
+  const std::string name = lowercase(take_until(line, ':'));
   exchange.reply_.headers[name] = without_blanks(line);
   return exchange.overran_ ? 0 : size;
 }

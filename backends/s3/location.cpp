@@ -79,7 +79,7 @@ Status parse_rest(BucketLocation& location, std::string_view path, std::string_v
   while (!query.empty()) {
     std::string_view value = take_until(query, '&');
     if (value.empty()) continue;
-    const std::string name = in_lower_case(take_until(value, '='));
+    const std::string name = lowercase(take_until(value, '='));
     RCFS_TRY(set_parameter(location, name, percent_decoded(value)));
     if (!seen.insert(name).second) return fail(std::errc::invalid_argument, "the {} is given twice", name);
   }
@@ -120,14 +120,14 @@ std::string BucketLocation::text() const {
 std::string BucketLocation::bucket_url() const {
   constexpr std::string_view kAmazonsStart = "https://s3.";
   if (endpoint.starts_with(kAmazonsStart) && endpoint.ends_with(".amazonaws.com") &&
-      is_made_of(bucket, "-") && in_lower_case(bucket) == bucket) {
+      is_made_of(bucket, "-") && lowercase(bucket) == bucket) {
     return fmt::format("https://{}.s3.{}", bucket, endpoint.substr(kAmazonsStart.size()));
   }
   return fmt::format("{}/{}", endpoint, bucket);
 }
 
 Result<BucketLocation> parse_location(std::string_view text) {
-  RCFS_CHECK(in_lower_case(text).starts_with("s3://"));
+  RCFS_CHECK(lowercase(text).starts_with("s3://"));
   std::string_view query = text.substr(std::string_view("s3://").size());
   std::string_view path = take_until(query, '?');
   BucketLocation location;
@@ -157,10 +157,10 @@ Result<std::string> parse_endpoint(std::string_view text) {
   }
   std::string scheme = "https";
   if (const std::size_t end = text.find("://"); end != std::string_view::npos) {
-    scheme = in_lower_case(text.substr(0, end));
+    scheme = lowercase(text.substr(0, end));
     text.remove_prefix(end + 3);
   }
-  std::string host = in_lower_case(take_until(text, '/'));
+  std::string host = lowercase(take_until(text, '/'));
   const std::uint64_t usual_port = scheme == "http" ? 80 : 443;
   std::uint64_t port = usual_port;
   if (const std::size_t colon = host.rfind(':'); colon != std::string::npos && !host.ends_with(']')) {

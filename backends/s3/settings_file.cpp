@@ -6,6 +6,7 @@
 
 #include "rcfs/backends/s3/spelling.h"
 #include "rcfs/base/file_descriptor.h"
+#include "rcfs/base/text.h"
 #include "rcfs/base/types.h"
 
 namespace rcfs::s3 {
@@ -66,7 +67,7 @@ Result<Sections> read_settings_file(const std::string& path) {
       return fail(std::errc::invalid_argument, "line {} of {} is not a [section], or a name = value in one",
                   number, path);
     }
-    const std::string name = in_lower_case(without_blanks(take_until(line, '=')));
+    const std::string name = lowercase(without_blanks(take_until(line, '=')));
     if (indent <= outer_indent) outer.clear();
     (*section)[outer + name] = without_blanks(line);
     if (outer.empty() && line.empty()) {

@@ -8,7 +8,6 @@
 
 namespace rcfs::s3 {
 
-[[nodiscard]] std::string in_lower_case(std::string_view text);
 [[nodiscard]] std::string_view without_blanks(std::string_view text);
 
 // Yields what stands before the first `separator`, and leaves in `text` what follows it.

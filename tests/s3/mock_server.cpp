@@ -7,6 +7,7 @@
 
 #include "rcfs/backends/s3/spelling.h"
 #include "rcfs/base/error.h"
+#include "rcfs/base/text.h"
 
 namespace rcfs::test {
 namespace {
@@ -69,7 +70,7 @@ class HttpStream {
     }
     while (!head.empty()) {
       line = s3::take_until(head, '\n');
-      const std::string name = s3::in_lower_case(s3::take_until(line, ':'));
+      const std::string name = lowercase(s3::take_until(line, ':'));
       call.headers[name] = s3::without_blanks(line);
     }
     return call;

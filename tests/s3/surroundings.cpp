@@ -5,6 +5,7 @@
 #include <cstdlib>
 
 #include "rcfs/backends/s3/spelling.h"
+#include "rcfs/base/text.h"
 #include "rcfs/tests/unit/backends/helpers.h"
 
 namespace rcfs::test {
@@ -16,7 +17,7 @@ Surroundings::Surroundings(const std::string& endpoint) {
     names.emplace_back(s3::take_until(text, '='));
   }
   for (const std::string& name : names) {
-    if (name.starts_with("AWS_") || s3::in_lower_case(name).ends_with("_proxy")) set(name, "");
+    if (name.starts_with("AWS_") || lowercase(name).ends_with("_proxy")) set(name, "");
   }
   std::filesystem::create_directory(home_ / ".aws");
   set("HOME", home_.path());

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cctype>
 
+#include "rcfs/base/text.h"
 #include "rcfs/fs/pool/options.h"
 #include "rcfs/tools/units.h"
 

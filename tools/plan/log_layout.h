@@ -4,6 +4,7 @@
 #include <array>
 #include <optional>
 
+#include "rcfs/base/text.h"
 #include "rcfs/tools/plan/csv_reader.h"
 #include "rcfs/tools/plan/timestamp.h"
 

@@ -8,6 +8,7 @@
 #include <limits>
 #include <optional>
 
+#include "rcfs/base/text.h"
 #include "rcfs/tools/plan/request.h"
 #include "rcfs/tools/units.h"
 
