@@ -49,6 +49,13 @@ struct JobReport {
     std::string path;
     std::uint64_t bytes_read = 0;
   };
+  struct Newcomer {
+    std::string path;
+    std::string erased;        // what it held, if `force` is to erase it
+    bool path_is_new = false;  // no member was last seen there
+  };
+  std::vector<Newcomer> newcomers;
+
   // What was written: computed in place of what was lost, copied from its old holder, or coded anew.
   std::uint64_t bytes_rebuilt = 0;
   std::uint64_t bytes_copied = 0;

@@ -98,7 +98,14 @@ TEST_F(Refusals, OntoAndAddTakeForceButNotOnADryRun) {
   EXPECT_TRUE(spared(used, {kRcfsRepair, disks[0], "--onto", used}, {used, "ext4", "--force"}));
   EXPECT_TRUE(spared(used, {kRcfsRepair, "--force", "--dry-run", disks[0], "--onto", used}, {}, 3));
   EXPECT_TRUE(spared(used, {kRcfsRepair, "--force", disks[0], "--onto", used, "--onto", attach()}, "only 1"));
-  ASSERT_TRUE(exited(pool.repair({"--force", disks[0], "--onto", used}), 0));
+  const std::string rehearsed = pool.repair({"--force", "--dry-run", disks[0], "--onto", used}).out;
+  EXPECT_TRUE(
+      rehearsed.contains(used.string() + " holds an ext4 filesystem named 'photos', and would be erased"))
+      << rehearsed;
+  EXPECT_FALSE(rehearsed.contains("--onto " + disks[2].string())) << rehearsed;
+  const ProcessResult repaired = pool.repair({"--json", "--force", disks[0], "--onto", used});
+  ASSERT_TRUE(exited(repaired, 0));
+  EXPECT_TRUE(repaired.out.contains(R"("held": "an ext4 filesystem named 'photos'")")) << repaired.out;
 
   // The member that was replaced is no longer one, and neither is another pool's.
   pool.plug(2);

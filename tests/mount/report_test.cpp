@@ -138,6 +138,20 @@ TEST(Reports, TheSuggestedCommandMendsThePoolWhateverItsNames) {
   EXPECT_TRUE(pool.serves(files, {0, 1}));
 }
 
+TEST(Reports, OnlyABackendAtANewPathIsToBeAddedToTheMountLine) {
+  TestPool pool;
+  pool.create_small();
+  pool.destroy(2);
+  const ProcessResult in_place = pool.repair({pool.backends[0], "--onto", pool.backends[2]});
+  ASSERT_TRUE(exited(in_place, 0));
+  EXPECT_FALSE(in_place.out.contains("fstab"));
+
+  pool.destroy(2);
+  const std::string elsewhere = pool.backends[2].string() + "-new";
+  EXPECT_FALSE(pool.repair({"--dry-run", pool.backends[0], "--onto", elsewhere}).out.contains("fstab"));
+  EXPECT_TRUE(holds(pool.repair({pool.backends[0], "--onto", elsewhere}).out, {"Add " + elsewhere, "fstab"}));
+}
+
 TEST(Reports, RepairGivesItsFigures) {
   TestPool pool;
   pool.create_small();

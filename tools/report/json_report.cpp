@@ -82,6 +82,11 @@ std::string job_json(const ReshapeOutcome& outcome) {
   for (const JobReport::Helper& helper : report.helpers) {
     helpers.push_back({{"path", printable(helper.path)}, {"bytes_read", helper.bytes_read}});
   }
+  Json erased = Json::array();
+  for (const JobReport::Newcomer& newcomer : report.newcomers) {
+    if (!newcomer.erased.empty())
+      erased.push_back({{"path", printable(newcomer.path)}, {"held", printable(newcomer.erased)}});
+  }
   return finish({{"job", name_of(outcome.kind)},
                  {"dry_run", outcome.dry_run},
                  {"code", code_json(outcome.code)},
@@ -93,6 +98,7 @@ std::string job_json(const ReshapeOutcome& outcome) {
                  {"bound_bytes", report.bound_bytes},
                  {"rs_bytes", report.rs_bytes},
                  {"helpers", helpers},
+                 {"erased", erased},
                  {"seconds", outcome.duration.count()}},
                 outcome.after);
 }

@@ -18,9 +18,8 @@ std::string advice_text(const PoolStatus& status, const std::string& mountpoint)
 }
 
 // `tried_all`: this very run has tried to mend each damaged stripe.
-std::string aftermath_text(const Aftermath& after, bool tried_all) {
+std::string aftermath_text(const Aftermath& after, bool tried_all, const std::string& advice) {
   std::string text = fmt::format("\n{}\n", verdict(after.status));
-  const std::string advice = advice_text(after.status, after.mountpoint);
   if (after.damaged_files.empty()) return text + advice;
   const bool any_away = std::ranges::any_of(after.status.members, is_away, &MemberStatus::state);
   const bool lost = tried_all && !any_away;
@@ -160,6 +159,20 @@ std::string figures_text(const ReshapeOutcome& outcome) {
   return text;
 }
 
+// A real erasure is logged as it happens, since the job may yet fail.
+std::string newcomers_text(const ReshapeOutcome& outcome) {
+  std::string text;
+  for (const JobReport::Newcomer& newcomer : outcome.report.newcomers) {
+    const std::string path = printable(newcomer.path);
+    if (outcome.dry_run && !newcomer.erased.empty())
+      text += fmt::format("{} holds {}, and would be erased.\n", path, printable(newcomer.erased));
+    if (!outcome.dry_run && newcomer.path_is_new)
+      text +=
+          fmt::format("Add {} to every list of backends that mounts this pool, as in /etc/fstab.\n", path);
+  }
+  return text.empty() ? text : '\n' + text;
+}
+
 std::string summary_of(JobKind kind, const std::string& headline, const Aftermath& after) {
   std::string text = fmt::format("the {} has ended. {} The pool is {}", noun_of(kind), headline,
                                  name_of(after.status.state));
@@ -210,7 +223,12 @@ std::string creation_text(const PoolStatus& status) {
 
 std::string job_text(const ReshapeOutcome& outcome) {
   const bool tried_all = outcome.kind == JobKind::repair && !outcome.dry_run;
-  return headline(outcome) + '\n' + figures_text(outcome) + aftermath_text(outcome.after, tried_all);
+  // The pool's own advice would name other places than those that the user has just tried.
+  const std::string advice = outcome.dry_run && !outcome.report.newcomers.empty()
+                                 ? "\nTo go ahead, run the same command without --dry-run.\n"
+                                 : advice_text(outcome.after.status, outcome.after.mountpoint);
+  return headline(outcome) + '\n' + figures_text(outcome) + newcomers_text(outcome) +
+         aftermath_text(outcome.after, tried_all, advice);
 }
 
 std::string job_text(const ScrubOutcome& outcome) {
@@ -218,7 +236,8 @@ std::string job_text(const ScrubOutcome& outcome) {
   for (const std::string& problem : outcome.tree_problems) text += fmt::format("  {}\n", printable(problem));
   if (!outcome.tree_is_sound)
     text += "The tree has faults that cannot be mended; copy the files to a new pool.\n";
-  return text + aftermath_text(outcome.after, !outcome.report.resumed);
+  return text + aftermath_text(outcome.after, !outcome.report.resumed,
+                               advice_text(outcome.after.status, outcome.after.mountpoint));
 }
 
 std::string job_summary(const ReshapeOutcome& outcome) {

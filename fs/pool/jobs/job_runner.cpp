@@ -1,5 +1,6 @@
 #include "rcfs/fs/pool/jobs/job_runner.h"
 
+#include <algorithm>
 #include <climits>
 
 #include "rcfs/base/log.h"
@@ -34,7 +35,22 @@ Status check_attendance(const PoolCore& core) {
               attendance.away(), attendance.total, core.members.losses(), attendance.absentees);
 }
 
-Status commit_request(PoolCore& core, const JobRequest& request) {
+std::vector<JobReport::Newcomer> newcomers_of(const PoolCore& core, const Change& change) {
+  const std::vector<Member> members = core.members.snapshot();
+  std::vector<JobReport::Newcomer> newcomers;
+  newcomers.reserve(change.newcomers.size());
+  for (const Change::Arrival& arrival : change.newcomers) {
+    const Survey& place = *arrival.candidate.survey;
+    const auto was_there = [&](const Member& member) {
+      return !member.entry.dropped && member.entry.location == place.canonical_location;
+    };
+    newcomers.push_back({arrival.candidate.name(), arrival.candidate.to_erase ? place.found : "",
+                         std::ranges::none_of(members, was_there)});
+  }
+  return newcomers;
+}
+
+Result<std::vector<JobReport::Newcomer>> commit_request(PoolCore& core, const JobRequest& request) {
   const std::scoped_lock membership(core.membership_mutex);
   RCFS_TRY(call_the_roll(core, request));
   Homecoming::Search search{.at_once = true, .only = {}, .also = request.places};
@@ -48,13 +64,16 @@ Status commit_request(PoolCore& core, const JobRequest& request) {
     core.free_released();
     RCFS_TRY(check_fits(core, request.kind, change));
   }
-  return apply_change(core, change);
+  std::vector<JobReport::Newcomer> newcomers = newcomers_of(core, change);
+  RCFS_TRY(apply_change(core, change));
+  return newcomers;
 }
 
 }  // namespace
 
 Result<JobReport> check_fits(PoolCore& core, JobKind kind, const Change& change) {
   Forecast outlook = RCFS_TRY(forecast(core, kind, change));
+  outlook.report.newcomers = newcomers_of(core, change);
   if (!change.refusal || outlook.lacking == 0) return std::move(outlook.report);
   return fail(std::errc::no_space_on_device, "{} {} {}", change.refusal->first, format_size(outlook.lacking),
               change.refusal->second);
@@ -98,10 +117,11 @@ Result<JobReport> run_job(PoolCore& core, const JobRequest& request) {
   JobReport report;
   RCFS_TRY(run_on_board(core, request.kind, JobBoard::Starter::command, request.options.progress,
                         [&](const Tick& tick) -> Status {
-                          RCFS_TRY(commit_request(core, request));
+                          auto newcomers = RCFS_TRY(commit_request(core, request));
                           report =
                               RCFS_TRY(conform_stripes(core, request.kind, request.kind == JobKind::repair,
                                                        request.options.rate_limit, tick));
+                          report.newcomers = std::move(newcomers);
                           return {};
                         }));
   return report;
