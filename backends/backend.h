@@ -142,7 +142,7 @@ constexpr unsigned list_shard(const ObjectName& name) {
 // overloaded, or an object store refuses the request as such.
 [[nodiscard]] bool is_unanswered(const Error& error, Distance distance);
 
-// The paths of this machine's block devices that bear an rcfs label.
+// The paths of this machine's block devices on which both rcfs labels are sound.
 [[nodiscard]] std::vector<std::string> find_labelled_devices();
 
 // False for a URL.

@@ -37,11 +37,17 @@ Setback judge_transport(const Exchange& exchange, const Request& request, const 
     case CURLE_COULDNT_RESOLVE_PROXY:
     case CURLE_COULDNT_RESOLVE_HOST:
     case CURLE_COULDNT_CONNECT:
-    case CURLE_SSL_CONNECT_ERROR:
       return {Remedy::reconnect,
               {std::errc::host_unreachable,
                fmt::format("cannot connect to {} ({}); check the endpoint and the network", endpoint,
                            exchange.trouble())}};
+    case CURLE_SSL_CONNECT_ERROR:
+      return {
+          Remedy::reconnect,
+          {std::errc::host_unreachable,
+           fmt::format(
+               "cannot set up TLS with {} ({}); for a server that has none, start the endpoint with http://",
+               endpoint, exchange.trouble())}};
     default:
       return {Remedy::retry,
               {std::errc::not_connected,

@@ -91,6 +91,10 @@ TEST_F(BadInput, TheLastBackendTakenForTheMountpoint) {
   EXPECT_TRUE(refused({kRcfs, "mount", disks}, 1, {disks.back(), "cannot be the mountpoint"}));
 }
 
+TEST_F(BadInput, StatusOfAMountpointWithNothingOnIt) {
+  EXPECT_TRUE(refused({kRcfs, "status", pool.mountpoint()}, 1, "nothing is mounted there"));
+}
+
 TEST_F(BadInput, MountWithAStranger) {
   pool.create();
   ASSERT_TRUE(exited(pool.rcfs({"create", other, pool.scratch() / "its twin"}), 0));

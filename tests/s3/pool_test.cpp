@@ -61,7 +61,8 @@ TEST_F(PoolOnBuckets, ADeletedBucketIsRepairedWithinTheBound) {
   pool.create();
   pool.fill(files.add("larger", 123 * kMiB));
   buckets[1].destroy();
-  EXPECT_TRUE(holds(pool.rcfs({"status", pool.backends}).out, {buckets[1].name(), "does not exist"}));
+  EXPECT_TRUE(
+      holds(pool.rcfs({"status", pool.backends}).out, {buckets[1].name(), "its bucket does not exist"}));
   EXPECT_TRUE(
       exited(pool.repair({pool.backends, "--onto", pool.backends[1]}), 1, {"the bucket does not exist"}));
 

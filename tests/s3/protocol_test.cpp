@@ -1,4 +1,6 @@
 // A server that is slow, busy, broken or not to be trusted.
+#include <sys/socket.h>
+
 #include <latch>
 #include <set>
 
@@ -313,6 +315,18 @@ TEST_F(S3Protocol, TlsIsVerified) {
   EXPECT_TRUE(failed_with(survey(misnamed, misnamed), std::errc::protocol_error, "cannot be verified"));
   EXPECT_EQ(bucket.count(any_call), 0U);
   EXPECT_OK(survey(right, right));
+}
+
+TEST_F(S3Protocol, AServerWithoutTlsIsNotSpokenToInTheClearUnlessAsked) {
+  const Listener plain([](int socket) {
+    constexpr std::string_view kRefusal = "HTTP/1.1 400 Bad Request\r\n\r\n";
+    std::array<char, 4096> request{};
+    ASSERT_GT(::recv(socket, request.data(), request.size(), 0), 0);
+    EXPECT_EQ(request[0], 0x16);  // a TLS handshake
+    ::send(socket, kRefusal.data(), kRefusal.size(), MSG_NOSIGNAL);
+  });
+  const auto backend = connect(fmt::format("endpoint=127.0.0.1:{}", plain.port()));
+  EXPECT_TRUE(failed_with(finish(backend->survey()), std::errc::host_unreachable, "http://"));
 }
 
 }  // namespace

@@ -53,9 +53,19 @@ std::string what_is_in(const Candidate& foreign) {
 
 std::string why_not_a_member(const Candidate& candidate) {
   if (!candidate.survey) return describe(candidate.survey.error());
-  if (candidate.holds(Contents::absent)) return "it does not exist";
+  if (candidate.holds(Contents::absent))
+    return candidate.backend->distance() == Distance::object_store ? "its bucket does not exist"
+                                                                   : "it does not exist";
   if (candidate.holds(Contents::empty)) return "it is empty";
   return "it holds " + what_is_in(candidate);
+}
+
+// For the one place that was named, if it has no root.
+std::string_view advice_for_only(const Candidate& candidate) {
+  const bool is_directory = is_path(candidate.name()) && candidate.survey && !is_device(*candidate.survey);
+  return is_directory && candidate.holds(Contents::empty)
+             ? ". If it is a mountpoint, nothing is mounted there. Name a backend that the pool still has"
+             : ". If that disk is lost, name another backend of the pool";
 }
 
 class Assembler {
@@ -181,7 +191,7 @@ class Assembler {
     if (typical == nullptr) {
       return fail(std::errc::no_such_device, "no rcfs pool {} at {}{}",
                   std::ranges::any_of(sightings_, is_member) ? "can be opened" : "was found", problems,
-                  sightings_.size() == 1 ? ". If that disk is lost, name another backend of the pool" : "");
+                  sightings_.size() == 1 ? advice_for_only(sightings_.front().candidate) : "");
     }
     for (const Sighting& sighting : sightings_) {
       if (sighting.slot && sighting.slot->root.pool != typical->slot->root.pool) {
