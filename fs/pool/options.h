@@ -20,7 +20,7 @@ std::uint64_t system_random();
 // All that a pool takes from the world, so that a simulation can stand in for it.
 struct Environment {
   std::function<Result<std::shared_ptr<Backend>>(const std::string& location)> connect = make_backend;
-  // The block devices that bear an rcfs label.
+  // The block devices on which both rcfs labels are sound.
   std::function<std::vector<std::string>()> find_devices = find_labelled_devices;
   std::function<std::uint64_t()> random = system_random;
   // Times absences and retries. Waits for I/O do not use it.
