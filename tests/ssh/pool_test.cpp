@@ -110,10 +110,14 @@ TEST_F(SshPool, BackendsOnOneMachineDrawAWarning) {
 TEST_F(SshPool, WrongSumsFromAServerAreCaughtInAnExactRepair) {
   fill({codec::CodeKind::hybrid, 6, 4, 4}, 12 * kMiB);
   ::setenv("RCFS_REMOTE_PROGRAM", "'" RCFS_TEST_SERVER "' --lie", 1);
-  // A whole copy is rebuilt without sums. There are fewer stripes than members, so the lightest holds none.
-  const auto weight = [](const Path& directory) { return footprint_of({directory / "data"}).bytes; };
+  // Only the parity, which is the last node, is a sum. The other pieces lie in the whole copy as they are.
+  const auto holds_parity = [](const Path& directory) {
+    return std::ranges::any_of(files_below(directory / "data"),
+                               [](const Path& file) { return file.extension() == ".5"; });
+  };
   const auto lost =
-      static_cast<std::size_t>(std::ranges::min_element(directories, {}, weight) - directories.begin());
+      static_cast<std::size_t>(std::ranges::find_if(directories, holds_parity) - directories.begin());
+  ASSERT_LT(lost, directories.size());
   EXPECT_TRUE(exited(rebuild(lost), 0, {"ssh://127.0.0.1/", "combined its symbols wrongly"}));
   EXPECT_TRUE(pool.intact_without({(lost + 1) % 6, (lost + 2) % 6}));
 }
