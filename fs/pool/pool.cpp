@@ -123,7 +123,8 @@ Result<Transaction> Pool::begin(Purpose purpose, std::uint64_t payload_bytes) {
       lock.unlock();
       RCFS_TRY(as_callers_error(gather_room(core, purpose)));
       lock.lock();
-    } else if (verdict == SpaceBudget::Verdict::full && !std::exchange(has_squeezed, true)) {
+    } else if (verdict == SpaceBudget::Verdict::full && !std::exchange(has_squeezed, true) &&
+               core.space.can_rewrite_catalog()) {
       lock.unlock();
       if (core.catalog->squeeze()) RCFS_TRY(checkpoint());
       lock.lock();

@@ -67,6 +67,12 @@ bool SpaceBudget::can_seal() {
   return core_.filler.sealed_count() < stripes_for_cleaner_;
 }
 
+bool SpaceBudget::can_rewrite_catalog() const {
+  return std::ranges::all_of(core_.members.rooms(), [&](const Members::Room& room) {
+    return room.available >= core_.checkpoint_reserve();
+  });
+}
+
 Usage SpaceBudget::usage() {
   const std::uint64_t limit = capacity();
   const std::uint64_t used = core_.ledger.totals().live;

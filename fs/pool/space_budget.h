@@ -20,6 +20,8 @@ class SpaceBudget {
 
   // Whether the open stripe can be sealed and still leave room for a checkpoint.
   bool can_seal();
+  // False if another program has taken the reserve. New tables that do not fit would stop every commit.
+  [[nodiscard]] bool can_rewrite_catalog() const;
 
  private:
   [[nodiscard]] std::uint64_t room_to_compact() const;

@@ -192,11 +192,13 @@ bool Catalog::squeeze() {
   constexpr std::uint64_t kLargestSqueezed = 16 * kMiB;
   rocksdb::DB& database = *engine_->database;
   std::string newest;
-  if (files_.table_bytes() > kLargestSqueezed ||
+  if (files_.table_bytes() > kLargestSqueezed || engine_->pardon->failures() > 0 ||
       !database.GetProperty("rocksdb.num-files-at-level0", &newest) || std::stoul(newest) < 2)
     return false;
   const std::shared_ptr<void> hold = hold_tables();
-  return database.CompactRange({}, nullptr, nullptr).ok();
+  rocksdb::CompactRangeOptions options;
+  options.allow_write_stall = true;  // or it waits for other compactions, which may never succeed
+  return database.CompactRange(options, nullptr, nullptr).ok();
 }
 
 void Catalog::stop_compacting() { RCFS_CHECK(engine_->database->PauseBackgroundWork().ok()); }

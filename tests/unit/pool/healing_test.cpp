@@ -105,22 +105,36 @@ TEST_F(Rot, WithNoCopyOfTheCatalogThePoolIsRefusedAndNotStartedAfresh) {
   EXPECT_EQ(contents_of(memory), before);
 }
 
-TEST(DamagedCatalog, IsRememberedAndDoesNotStopCommits) {
-  MemoryPool memory;
-  const auto put_records = [](Pool& pool, int first, int step) {
-    Transaction transaction = must(pool.begin(Purpose::grow));
-    for (int i = first; i < 400; i += step)
-      transaction.put(fmt::format("r{:03}", i), random_bytes(static_cast<std::uint64_t>(i), 200));
-    transaction.commit();
-    return pool.checkpoint();
-  };
+Status put_records(Pool& pool, int first, int step) {
+  Transaction transaction = must(pool.begin(Purpose::grow));
+  for (int i = first; i < 400; i += step)
+    transaction.put(fmt::format("r{:03}", i), random_bytes(static_cast<std::uint64_t>(i), 200));
+  transaction.commit();
+  return pool.checkpoint();
+}
+
+std::unique_ptr<Pool> open_with_a_table_lost(MemoryPool& memory) {
   auto pool = memory.open();
-  ASSERT_OK(put_records(*pool, 0, 1));
+  must(put_records(*pool, 0, 1));
   for (std::size_t disk = 0; disk < 6; ++disk) {
     for (const ObjectName& name : objects_of_kind(memory.disk(disk), ObjectKind::catalog)) {
       if (memory.disk(disk).contents(name).size() > 60000) memory.disk(disk).flip_bit(name, 40000);
     }
   }
+  return pool;
+}
+
+TEST(DamagedCatalog, DoesNotHangTheRefusalOfAWrite) {
+  MemoryPool memory({.threads = true});
+  const auto pool = open_with_a_table_lost(memory);
+  // From 19 new tables on, RocksDB has a merge wait for the compaction that keeps failing.
+  for (int table = 0; table < 20; ++table) ASSERT_OK(put_records(*pool, table, 399 - table));
+  EXPECT_TRUE(failed_with(pool->begin(Purpose::grow, kGiB), std::errc::no_space_on_device));
+}
+
+TEST(DamagedCatalog, IsRememberedAndDoesNotStopCommits) {
+  MemoryPool memory;
+  auto pool = open_with_a_table_lost(memory);
   EXPECT_EQ(must(pool->scrub()).errors_found, 4);
   // Enough tables to start a compaction, which meets the damage.
   for (int table = 0; table < 4; ++table) ASSERT_OK(put_records(*pool, table, 399 - table));

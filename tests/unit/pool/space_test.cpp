@@ -122,6 +122,29 @@ TEST(Space, ADiskThatSomeoneElseFillsFailsTheSyncAndLosesNothing) {
   EXPECT_EQ(must(get_blob(*memory.open(Mode::read_only, {1, 3, 4, 5}), "a")), bytes);
 }
 
+TEST(Space, ARefusedWriteRewritesNoCatalogThatSomeoneElseHasLeftNoRoomFor) {
+  MemoryPool memory({.disk_size = 48 * kMiB, .fragment_size = kMiB});
+  auto pool = memory.open();
+  // They overlap, so that merging them rewrites both.
+  for (std::uint64_t table = 0; table < 2; ++table) {
+    Transaction transaction = must(pool->begin(Purpose::grow));
+    for (std::uint64_t i = table; i < 1000; i += 2)
+      transaction.put(fmt::format("r{:03}", i), random_bytes(i, 2000));
+    transaction.commit();
+    ASSERT_OK(pool->checkpoint());
+  }
+  for (std::size_t i = 0; i < memory.disk_count(); ++i) {
+    memory.disk(i).overwrite({ObjectKind::journal, 0, 1, 0},
+                             std::string(47 * kMiB - memory.disk(i).used_bytes(), 'x'));
+  }
+  EXPECT_TRUE(
+      failed_with(pool->begin(Purpose::grow, kGiB), std::errc::no_space_on_device, "the pool is full"));
+  Transaction transaction = must(pool->begin(Purpose::shrink));
+  transaction.erase("r000");
+  transaction.commit();
+  EXPECT_OK(pool->close());
+}
+
 TEST(Space, APoolWhoseDisksSomeoneElseFilledMountsReadOnly) {
   MemoryPool memory({.disk_size = 8 * kMiB});
   Blobs blobs;
