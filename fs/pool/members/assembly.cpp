@@ -29,11 +29,12 @@ struct Sighting {
   }
 };
 
-// A dead disk is a missing member, as is one that Linux has made read-only for its errors. But these say that
-// the command was wrong.
-bool is_users_mistake(const Error& error) {
+// A dead disk is a missing member, as is one that Linux has made read-only for its errors, and a site that no
+// longer accepts the key. But these say that the command was wrong.
+bool is_users_mistake(const Error& error, const Candidate& candidate) {
   using enum std::errc;
-  return std::ranges::count(std::array{permission_denied, operation_not_permitted, not_a_directory,
+  return candidate.backend->distance() == Distance::local &&
+         std::ranges::count(std::array{permission_denied, operation_not_permitted, not_a_directory,
                                        invalid_argument, filename_too_long},
                             error.code) > 0;
 }
@@ -78,9 +79,7 @@ class Assembler {
     RCFS_TRY(check_distinct(places_of(named), options_.mountpoint));
     RCFS_TRY(check_mountpoint());
     for (const Candidate& candidate : named) {
-      // A key that another site no longer accepts is that site's loss, and must not keep the pool down.
-      const bool is_local = candidate.backend->distance() == Distance::local;
-      if (!candidate.survey && is_local && is_users_mistake(candidate.survey.error()))
+      if (!candidate.survey && is_users_mistake(candidate.survey.error(), candidate))
         RCFS_TRY(candidate.survey);
     }
     RCFS_TRY(look_into(std::move(named)));
@@ -117,8 +116,8 @@ class Assembler {
         continue;
       }
       const Status lock = lock_latest();
-      if (!lock &&
-          (is_users_mistake(lock.error()) || lock.error().code == std::errc::device_or_resource_busy)) {
+      if (!lock && (is_users_mistake(lock.error(), sighting.candidate) ||
+                    lock.error().code == std::errc::device_or_resource_busy)) {
         return lock;
       }
       if (!lock) {

@@ -204,7 +204,8 @@ Result<Homecoming::Returner> Homecoming::read_root(const Candidate& candidate) {
     watched->second.stuck = pair.timed_out() ? candidate.backend : nullptr;
   if (pair.timed_out()) return fail_timed_out(candidate.name());
   for (const Result<RootSlot>& slot : pair.slots) {
-    if (!slot && (!current || slot.error().code == std::errc::not_supported))
+    if (!slot && (!current || slot.error().code == std::errc::not_supported ||
+                  is_unanswered(slot.error(), candidate.backend->distance())))
       return std::unexpected(slot.error());
   }
   return Returner{candidate, *pair.slots.at(*current), *current};

@@ -22,6 +22,8 @@ struct Route {
   std::chrono::milliseconds delay{};
   bool is_narrow = false;            // a read of a mebibyte or more times out unless it is given four seconds
   std::optional<std::errc> refusal;  // of each survey, and each read of data
+  bool is_read_only = false;
+  bool hides_second_root = false;
   std::atomic<std::uint64_t> data_received = 0;
   std::atomic<bool> has_combined = false;
 };
@@ -54,7 +56,11 @@ class RoutedBackend final : public Backend {
   Pending<Survey> survey() override {
     return route_.refusal ? Pending<Survey>::finished(fail(*route_.refusal)) : disk_->survey();
   }
-  Pending<void> lock(Access access) override { return disk_->lock(access); }
+  Pending<void> lock(Access access) override {
+    if (route_.is_read_only && access == Access::read_write)
+      return Pending<void>::finished(fail(std::errc::permission_denied));
+    return disk_->lock(access);
+  }
   Pending<void> format() override { return disk_->format(); }
   Pending<void> unformat() override { return disk_->unformat(); }
   Pending<void> remove(std::vector<ObjectName> names) override { return disk_->remove(names); }
@@ -70,6 +76,8 @@ class RoutedBackend final : public Backend {
   }
 
   Pending<Outcomes> read(const ObjectName& name, std::vector<ReadRange> ranges) override {
+    if (route_.hides_second_root && name.kind == ObjectKind::root && name.index == 1)
+      return Pending<Outcomes>::finished(fail(std::errc::protocol_error));
     if (name.kind != ObjectKind::data) return disk_->read(name, ranges);
     if (route_.refusal) return Pending<Outcomes>::finished(fail(*route_.refusal));
     for (const ReadRange& range : ranges) route_.data_received += range.into.size();
@@ -294,10 +302,24 @@ TEST(DroppedLinks, AreNotEnteredAsLostData) {
 
 TEST(ObjectStores, ThatRefuseTheKeyAreMissingMembers) {
   FarPool far(kMsr, {local, local, host, host, object_store, object_store});
-  far.routes[4].refusal = far.routes[5].refusal = std::errc::permission_denied;
+  far.routes[4].refusal = std::errc::permission_denied;
+  far.routes[5].is_read_only = true;
   far.reopen();
   EXPECT_EQ(must(far.pool->status()).state, PoolState::degraded);
   EXPECT_TRUE(far.blobs.are_in(*far.pool));
+}
+
+TEST(ObjectStores, AreTakenBackOnlyOnceBothRootsAnswer) {
+  FarPool far(kMsr, std::vector(6, object_store));
+  far.routes[5].hides_second_root = true;
+  far.reopen();
+  const auto state_after_repair = [&] {
+    std::ignore = far.pool->repair({});
+    return must(far.pool->status()).state;
+  };
+  EXPECT_EQ(state_after_repair(), PoolState::degraded);
+  far.routes[5].hides_second_root = false;
+  EXPECT_EQ(state_after_repair(), PoolState::healthy);
 }
 
 TEST(ObjectStores, KeepOnlyShortLogs) {
