@@ -139,6 +139,8 @@ bool Session::is_mounted() const {
   return ::poll(&device, 1, 0) <= 0 || (device.revents & POLLERR) == 0;
 }
 
+Status Session::check_writes() const { return context_->writers.check_all_reported(); }
+
 Status Session::stop() {
   context_->cache.bar_writes();
   const Status collected = collect_writes();
@@ -148,7 +150,7 @@ Status Session::stop() {
   context_->cache.bar_writes();
   // The pool may take long to close, and programs must not wait for that.
   ::fuse_session_destroy(std::exchange(session_, nullptr));
-  RCFS_TRY(context_->writers.check_all_reported());
+  RCFS_TRY(check_writes());
   return collected;
 }
 

@@ -44,6 +44,9 @@ class Session {
   // False once the kernel has let go of the filesystem. Unlike `on_unmounted`, this does not lag.
   [[nodiscard]] bool is_mounted() const;
 
+  // Fails if a cached write was lost, and no program has been told so far.
+  [[nodiscard]] Status check_writes() const;
+
   // Unmounts, even if the mount is in use. Writes to files that are still open fail from its start. By its
   // end the tree has all the earlier ones, and no call to the tree is under way. It fails if a cached write
   // was lost, now or earlier, and no program was told. Only the destructor may follow, which else does this.

@@ -43,7 +43,7 @@ class Writers {
   // 0.
   [[nodiscard]] int lasting_error(InodeId id, HandleId handle) const;
 
-  // Fails if a write was lost that no close or fsync is known to have reported. For the session's end.
+  // Fails if a write was lost that no close or fsync is known to have reported. For an unmount.
   [[nodiscard]] Status check_all_reported() const;
 
  private:

@@ -152,6 +152,11 @@ class Daemon {
     return stopping_ || (session_ && !session_->is_mounted());
   }
 
+  Status check_writes() {
+    const std::scoped_lock lock(session_mutex_);
+    return session_ ? session_->check_writes() : Status();
+  }
+
   Result<Message> answer(const Message& request, Channel& client) {
     if (request.front() == request::kPing) return Message{};
     if (request.front() == request::kUnmount) return see_unmount_through(client);
@@ -220,7 +225,10 @@ class Daemon {
       // At a shutdown the disks and the network go next, whoever still has the mount.
       if (const auto in_use = use_volume(); in_use && !is_ending()) {
         if (volume_.pool().writable()) RCFS_TRY(flush_while_serving(*RCFS_TRY(volume_.tree()), name_));
-        if (!is_ending()) return Message{std::string(request::kStillServing)};
+        if (!is_ending()) {
+          RCFS_TRY(check_writes());
+          return Message{std::string(request::kStillServing)};
+        }
       }
     } else if (closed.wait_for(std::chrono::seconds(0)) != std::future_status::ready) {
       return fail(std::errc::operation_canceled);
