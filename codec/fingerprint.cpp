@@ -1,5 +1,7 @@
 #include "rcfs/codec/fingerprint.h"
 
+#include <isa-l/erasure_code.h>
+
 #include <array>
 #include <random>
 
@@ -10,41 +12,54 @@
 namespace rcfs::codec {
 namespace {
 
-using FoldedBlock = std::array<Element, kBlockSize>;
-using FingerprintWeights = std::array<FoldedBlock, kFingerprintSize>;
+// A row for each element of a fingerprint.
+using FingerprintRows = std::array<std::array<Element, kBlockSize>, kFingerprintSize>;
 
-// Horner's rule at 2, over the blocks.
-FoldedBlock fold_blocks(Bytes symbol) {
-  FoldedBlock sum{};
-  for (FoldedBlock block; !symbol.empty(); symbol = symbol.subspan(kBlockSize)) {
-    std::memcpy(block.data(), symbol.data(), kBlockSize);
-    for (std::size_t i = 0; i < kBlockSize; ++i)
-      sum[i] = static_cast<Element>((sum[i] + sum[i]) ^ (sum[i] >= 0x80 ? 0x1d : 0) ^ block[i]);
-  }
-  return sum;
-}
+// Never zero, so one wrong byte changes every element.
+Element draw_weight(std::minstd_rand& random) { return static_cast<Element>(1 + random() % 255); }
 
-// None is zero, so one wrong byte changes every byte of the fingerprint.
-FingerprintWeights draw_fingerprint_weights() {
-  FingerprintWeights weights{};
-  std::minstd_rand random(1);
-  for (FoldedBlock& row : weights) {
-    for (Element& weight : row) weight = static_cast<Element>(1 + random() % 255);
+struct OffsetWeights {
+  OffsetWeights() {
+    for (auto& row : rows) {
+      for (Element& weight : row) weight = draw_weight(random);
+    }
   }
-  return weights;
+
+  std::minstd_rand random{1};  // goes on to draw the blocks' weights
+  FingerprintRows rows{};
+};
+
+// Each row weighs the blocks in its own way. With one way for all, errors at the same offset of several
+// blocks would cancel in all rows at once.
+FingerprintRows fold_blocks(Bytes symbol, std::minstd_rand random) {
+  constexpr std::size_t kTableBytes = 32;
+  FingerprintRows sums{};
+  std::array<Element*, kFingerprintSize> targets{};
+  for (std::size_t row = 0; row < kFingerprintSize; ++row) targets[row] = sums[row].data();
+  std::array<Element, kFingerprintSize> weights{};
+  std::array<Element, kFingerprintSize * kTableBytes> tables{};
+  for (; !symbol.empty(); symbol = symbol.subspan(kBlockSize)) {
+    for (Element& weight : weights) weight = draw_weight(random);
+    ::ec_init_tables(1, kFingerprintSize, weights.data(), tables.data());
+    // ISA-L declares nothing const, and only reads the block.
+    ::ec_encode_data_update(kBlockSize, 1, kFingerprintSize, 0, tables.data(),
+                            reinterpret_cast<Element*>(const_cast<std::byte*>(symbol.data())),
+                            targets.data());
+  }
+  return sums;
 }
 
 }  // namespace
 
 std::string fingerprints_of(Bytes symbols, std::size_t symbol_size) {
   RCFS_CHECK(symbol_size % kBlockSize == 0 && symbols.size() % symbol_size == 0);
-  static const FingerprintWeights weights = draw_fingerprint_weights();
+  static const OffsetWeights weights;
   std::string fingerprints;
   for (; !symbols.empty(); symbols = symbols.subspan(symbol_size)) {
-    const FoldedBlock folded = fold_blocks(symbols.first(symbol_size));
-    for (const FoldedBlock& row : weights) {
+    const FingerprintRows folded = fold_blocks(symbols.first(symbol_size), weights.random);
+    for (std::size_t row = 0; row < kFingerprintSize; ++row) {
       Element sum = 0;
-      for (std::size_t i = 0; i < kBlockSize; ++i) sum ^= multiply(row[i], folded[i]);
+      for (std::size_t i = 0; i < kBlockSize; ++i) sum ^= multiply(weights.rows[row][i], folded[row][i]);
       fingerprints.push_back(static_cast<char>(sum));
     }
   }

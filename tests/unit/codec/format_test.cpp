@@ -175,16 +175,16 @@ TEST(Format, FingerprintsAreAsDefinedAndLinear) {
   const auto fingerprint = [&](Symbol symbol) {
     return fingerprints_of(stripe.at(symbol), kBlocks * kBlockSize);
   };
+  std::vector<Byte> w;
+  for (std::uint64_t power = 1; w.size() <= 32768 + 8 * kBlocks; power = power * 48271 % 2147483647)
+    w.push_back(static_cast<Byte>(1 + power % 255));
   std::string defined;
-  std::uint64_t power = 1;
-  while (defined.size() < kFingerprintSize) {
+  for (std::size_t r = 0; r < kFingerprintSize; ++r) {
     Byte sum = 0;
-    for (std::size_t j = 0; j < kBlockSize; ++j) {
-      power = power * 48271 % 2147483647;
-      for (unsigned b = 0; b < kBlocks; ++b) {
+    for (std::size_t b = 0; b < kBlocks; ++b) {
+      for (std::size_t j = 0; j < kBlockSize; ++j) {
         const auto byte = static_cast<Byte>(stripe.at(symbol_at(0, 0))[b * kBlockSize + j]);
-        sum ^= reference_multiply(reference_multiply(byte, reference_power(2, kBlocks - 1 - b)),
-                                  static_cast<Byte>(1 + power % 255));
+        sum ^= reference_multiply(reference_multiply(byte, w[4096 * r + j + 1]), w[32768 + 8 * b + r + 1]);
       }
     }
     defined.push_back(static_cast<char>(sum));
@@ -196,6 +196,19 @@ TEST(Format, FingerprintsAreAsDefinedAndLinear) {
     of_payload += fingerprint(stripe.code().data_symbol(i));
   EXPECT_EQ(combine_fingerprints(stripe.code().coefficients(5), of_payload),
             fingerprint(symbol_at(5, 0)) + fingerprint(symbol_at(5, 1)) + fingerprint(symbol_at(5, 2)));
+}
+
+// As from a stuck bit in a buffer that is used for block after block.
+TEST(Format, FingerprintsShowErrorsAtOneOffsetOfTwoBlocks) {
+  for (const std::size_t other_block : {1U, 255U}) {
+    std::vector<std::byte> error((other_block + 1) * kBlockSize);
+    error[77] = std::byte{1};
+    for (unsigned value = 1; value < 256; ++value) {
+      error[other_block * kBlockSize + 77] = static_cast<std::byte>(value);
+      EXPECT_LE(std::ranges::count(fingerprints_of(error, error.size()), 0), 2)
+          << other_block << ", " << value;
+    }
+  }
 }
 
 TEST(Format, EveryKernelWritesThePinnedBytes) {
