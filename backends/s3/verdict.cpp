@@ -26,8 +26,12 @@ Setback judge_transport(const Exchange& exchange, const Request& request, const 
   if (exchange.overran()) return {Remedy::none, {std::errc::bad_message, "the server's reply is too large"}};
   const std::string& endpoint = account.location.endpoint;
   switch (*exchange.result()) {
-    case CURLE_PEER_FAILED_VERIFICATION:
     case CURLE_SSL_CACERT_BADFILE:
+      return {Remedy::none,
+              {std::errc::protocol_error, fmt::format("the trusted certificates cannot be read ({}); install "
+                                                      "ca-certificates, or check AWS_CA_BUNDLE",
+                                                      exchange.trouble())}};
+    case CURLE_PEER_FAILED_VERIFICATION:
       return {
           Remedy::none,
           {std::errc::protocol_error,

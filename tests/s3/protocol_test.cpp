@@ -312,6 +312,7 @@ TEST_F(S3Protocol, TlsIsVerified) {
   EXPECT_TRUE(failed_with(survey(right, ""), std::errc::protocol_error, "AWS_CA_BUNDLE"));
   EXPECT_TRUE(failed_with(survey(right, misnamed), std::errc::protocol_error, "cannot be verified"));
   EXPECT_TRUE(failed_with(survey(right, right + ".missing"), std::errc::protocol_error, ".missing"));
+  EXPECT_TRUE(failed_with(survey(right, right + ".missing"), std::errc::protocol_error, "ca-certificates"));
   EXPECT_TRUE(failed_with(survey(misnamed, misnamed), std::errc::protocol_error, "cannot be verified"));
   EXPECT_EQ(bucket.count(any_call), 0U);
   EXPECT_OK(survey(right, right));
