@@ -22,6 +22,9 @@ template <typename... Args>
 // "<what>: <the system's text for error_number>".
 [[nodiscard]] std::unexpected<Error> fail_errno(int error_number, std::string_view what);
 
+// As `describe`, but without a leading "<place>: ", for a sentence that names the place already.
+[[nodiscard]] std::string cause_at(const std::string& place, const Error& error);
+
 namespace detail {
 [[noreturn]] void check_failed(const char* condition, const char* file, int line);
 

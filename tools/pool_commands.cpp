@@ -8,6 +8,7 @@
 #include "rcfs/tools/daemon/daemon_client.h"
 #include "rcfs/tools/daemon/presence.h"
 #include "rcfs/tools/engine.h"
+#include "rcfs/tools/mount_finder.h"
 #include "rcfs/tools/report/progress_bar.h"
 #include "rcfs/tools/report/report.h"
 #include "rcfs/tools/volume.h"
@@ -26,15 +27,6 @@ Result<Volume> open_as(const std::vector<std::string>& backends, Mode mode) {
 Result<PoolStatus> plant_tree(Volume& volume) {
   RCFS_TRY(volume.tree());
   return volume.pool().status();
-}
-
-Result<std::optional<fuse::Mount>> find_mount(const std::vector<std::string>& pool) {
-  if (pool.size() == 1) {
-    if (auto mount = RCFS_TRY(fuse::mount_at(pool.front()))) return mount;
-  }
-  if (const std::optional<Holder> holder = RCFS_TRY(find_holder(pool))) return holder->mount;
-  // A mountpoint may be followed by places where backends have turned up.
-  return pool.size() > 1 ? fuse::mount_at(pool.front()) : std::nullopt;
 }
 
 Result<PoolStatus> inspect(const std::vector<std::string>& backends) {
@@ -104,6 +96,7 @@ Result<Printout> run_here(const std::vector<std::string>& pool, const JobRequest
                 pool.front());
   }
   Volume volume = RCFS_TRY(open_for(RCFS_TRY(with_named_backends(pool, request)), request));
+  log_warnings(volume.pool().unused_places());
   Result<Conclusion> conclusion =
       run_job(volume, request, ProgressBar(std::string(name_of(request.kind))).handler());
   if (!conclusion && conclusion.error().code == std::errc::operation_canceled) {
@@ -140,7 +133,8 @@ Result<ExitCode> run(const StatusCommand& command) { return deliver(RCFS_TRY(fin
 
 Result<ExitCode> run(const JobCommand& command) {
   const JobRequest request = RCFS_TRY(with_absolute_paths(command.request));
-  const auto mount = RCFS_TRY(find_mount(command.pool));
+  const auto after = request.kind == JobKind::repair ? AfterMountpoint::places : AfterMountpoint::nothing;
+  const auto mount = RCFS_TRY(find_mount(command.pool, after));
   return deliver(
       RCFS_TRY(mount ? run_in_daemon(*mount, command.pool, request) : run_here(command.pool, request)));
 }

@@ -20,8 +20,8 @@ class LockWait {
     if (!started_) started_ = now;
     const auto holder = find_holder(backends_);
     if (holder && *holder) {
-      mount_ = (*holder)->mount;
-      if (mount_) return false;
+      holder_ = **holder;
+      if (holder_.mount) return false;
       daemon_seen_ = now - *started_;
       if (daemon_seen_ > std::chrono::seconds(1) && !std::exchange(announced_, true)) {
         log_event(Severity::notice, "waiting for the daemon of an earlier mount to close the pool");
@@ -32,7 +32,7 @@ class LockWait {
     return true;
   }
 
-  [[nodiscard]] const std::optional<fuse::Mount>& mount() const { return mount_; }
+  [[nodiscard]] const Holder& holder() const { return holder_; }
 
  private:
   using Clock = std::chrono::steady_clock;
@@ -46,7 +46,7 @@ class LockWait {
   std::optional<Clock::time_point> started_;
   Clock::duration daemon_seen_{};
   bool announced_ = false;
-  std::optional<fuse::Mount> mount_;
+  Holder holder_;
 };
 
 std::unexpected<Error> fail_mounted(const std::string& path, const fuse::Mount& mount) {
@@ -69,7 +69,8 @@ Result<Volume> Volume::open(const std::vector<std::string>& backends, OpenOption
     return (!go_on || go_on()) && wait->pause();
   };
   Result<std::unique_ptr<Pool>> pool = Pool::open(backends, options, environment);
-  if (!pool && wait->mount()) return fail_mounted(backends.front(), *wait->mount());
+  const Holder& holder = wait->holder();
+  if (!pool && holder.mount) return fail_mounted(holder.backend, *holder.mount);
   return Volume(RCFS_TRY(std::move(pool)), access_times);
 }
 

@@ -162,6 +162,8 @@ Usage Pool::usage() {
   return core_->space.usage();
 }
 
+const std::vector<std::string>& Pool::unused_places() const { return core_->unused_places; }
+
 Result<PoolStatus> Pool::status() { return assess(*core_, Effort::whole); }
 
 PoolStatus Pool::glance() { return assess(*core_, Effort::bounded); }

@@ -69,6 +69,8 @@ class Pool {
   Result<PoolStatus> status();
   // The same, in a time that does not grow with the pool, and so perhaps `provisional`.
   PoolStatus glance();
+  // A sentence for each place that was given and is not used, unless a missing one was last seen there.
+  [[nodiscard]] const std::vector<std::string>& unused_places() const;
 
   // Up to `most` sealed stripes that are short or partly dead, those with the fewest live bytes first.
   Result<std::vector<StripeUse>> sparsest_stripes(std::size_t most);

@@ -41,6 +41,7 @@ struct PoolCore {
 
   // Set while the pool is being opened.
   std::vector<std::string> warnings;
+  std::vector<std::string> unused_places;  // those of the warnings that are about a place
   bool journal_lost = false;
   std::set<MemberId> short_logs;  // members whose copy of the journal does not count towards the tolerance
 

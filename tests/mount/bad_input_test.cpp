@@ -101,6 +101,43 @@ TEST_F(BadInput, MountWithAStranger) {
   EXPECT_TRUE(refused({kRcfs, "mount", disks, other, pool.mountpoint()}, 1, {other, "pool"}));
 }
 
+TEST_F(BadInput, OneBackendOfAMountedPoolDoesNotDrawTheJobToIt) {
+  pool.create();
+  TestPool mounted;
+  mounted.create();
+  mounted.mount();
+  const Words mixed{disks, mounted.backends[2]};
+  const Words why{disks[0], "another pool", mounted.mountpoint()};
+  EXPECT_TRUE(refused({kRcfs, "recode", mixed, "-k", "3"}, 1, why));
+  EXPECT_TRUE(refused({kRcfs, "status", mixed}, 1, why));
+  EXPECT_TRUE(refused({kRcfs, "cancel", mixed}, 1, why));
+  EXPECT_TRUE(exited(pool.repair({mounted.mountpoint(), disks[0]}), 1, why));
+  EXPECT_TRUE(refused({kRcfs, "mount", mixed, pool.mountpoint()}, 1, {mounted.backends[2], "in use"}));
+  EXPECT_TRUE(holds(pool.rcfs({"status", mounted.mountpoint()}).out, {"msr (6,4,5)"}));
+
+  pool.mount();
+  EXPECT_TRUE(exited(pool.rcfs({"scrub", mixed}), 1, {mounted.backends[2], "another pool"}));
+  EXPECT_TRUE(exited(pool.rcfs({"scrub", mounted.mountpoint(), disks}), 1, "two pools"));
+  EXPECT_TRUE(exited(pool.rcfs({"status", disks, pool.mountpoint()}), 0));
+}
+
+TEST_F(BadInput, NoWordIsPassedOverInSilence) {
+  pool.create();
+  EXPECT_TRUE(exited(pool.rcfs({"recode", disks, other}), 0, {other, "is not used"}));
+  pool.mount();
+  EXPECT_TRUE(
+      exited(pool.rcfs({"recode", pool.mountpoint(), "functional"}), 2, "'functional' is one word too many"));
+  EXPECT_TRUE(exited(pool.rcfs({"scrub", disks, other}), 0, {other, "is not used"}));
+  EXPECT_TRUE(exited(pool.repair({pool.mountpoint(), other}), 0, {other, "is not used"}));
+  EXPECT_EQ(pool.rcfs({"status", disks[4], disks[1] / ""}).err, "");
+}
+
+TEST_F(BadInput, OneBackendRemovedTwice) {
+  ASSERT_TRUE(exited(pool.rcfs({"create", "-n", "4", disks}), 0));
+  EXPECT_TRUE(
+      refused({kRcfs, "remove", disks, "--backend", disks[1], disks[1] / ""}, 1, {disks[1], "twice"}));
+}
+
 TEST_F(BadInput, MountWithACopyOfAMember) {
   pool.use_directories();
   pool.create();

@@ -64,21 +64,29 @@ Result<std::optional<Holder>> find_by_spelling(const std::vector<std::string>& b
     const std::string suffix = RCFS_TRY(suffix_for(backend));
     for (const std::string& name : names) {
       if (!name.ends_with(suffix)) continue;
-      holder.emplace();
+      holder = Holder{{}, backend};
       for (const fuse::Mount& mount : mounts) {
-        if (name == mount.source + suffix && is_credible(mount, backend)) return Holder{mount};
+        if (name == mount.source + suffix && is_credible(mount, backend)) return Holder{mount, backend};
       }
     }
   }
   return holder;
 }
 
+std::string name_prefix_of(PoolId pool) { return fmt::format("{}{:016x}.", kNamePrefix, pool.value); }
+
+Result<bool> was_given(const fuse::Mount& mount, std::vector<std::string> backends) {
+  for (std::string& backend : backends) backend = RCFS_TRY(absolute_location(backend));
+  return !RCFS_TRY(claimed_names(name_for_list(mount.source, backends))).empty();
+}
+
 }  // namespace
 
 std::string new_daemon_name(PoolId pool) {
-  return fmt::format("{}{:016x}.{:08x}", kNamePrefix, pool.value,
-                     static_cast<std::uint32_t>(system_random()));
+  return fmt::format("{}{:08x}", name_prefix_of(pool), static_cast<std::uint32_t>(system_random()));
 }
+
+bool serves(const fuse::Mount& mount, PoolId pool) { return mount.source.starts_with(name_prefix_of(pool)); }
 
 Status Announcement::update(const std::vector<std::string>& backends) {
   if (!whole_list_) whole_list_ = RCFS_TRY(claim_name(name_for_list(daemon_, spellings_)));
@@ -116,9 +124,20 @@ Result<std::optional<Holder>> find_holder(const std::vector<std::string>& backen
   return find_by_spelling(real);
 }
 
-Result<bool> was_mounted_from(const fuse::Mount& mount, std::vector<std::string> backends) {
-  for (std::string& backend : backends) backend = RCFS_TRY(absolute_location(backend));
-  if (!RCFS_TRY(claimed_names(name_for_list(mount.source, backends))).empty()) return true;
+Result<std::vector<std::string>> unknown_to(const fuse::Mount& mount,
+                                            const std::vector<std::string>& backends) {
+  std::vector<std::string> unknown;
+  if (RCFS_TRY(was_given(mount, backends))) return unknown;
+  const std::vector<std::string> names = RCFS_TRY(claimed_names(mount.source));
+  for (const std::string& backend : backends) {
+    const std::string name = mount.source + RCFS_TRY(suffix_for(backend));
+    if (std::ranges::count(names, name) == 0) unknown.push_back(backend);
+  }
+  return unknown;
+}
+
+Result<bool> was_mounted_from(const fuse::Mount& mount, const std::vector<std::string>& backends) {
+  if (RCFS_TRY(was_given(mount, backends))) return true;
   const std::optional<Holder> holder = RCFS_TRY(find_holder(backends));
   return holder && holder->mount && holder->mount->source == mount.source;
 }

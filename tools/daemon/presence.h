@@ -45,6 +45,7 @@ class Announcement {
 struct Holder {
   // None while the daemon closes the pool after an unmount, or if its mount is in another namespace.
   std::optional<fuse::Mount> mount;
+  std::string backend;  // the one by which it was found
 };
 
 // The daemon that has announced one of these backends. Another user's mount counts only if that user owns the
@@ -53,7 +54,14 @@ Result<std::optional<Holder>> find_holder(const std::vector<std::string>& backen
 
 // Whether its daemon, which may be dying, was given this very list or holds one of these backends. The list
 // matches though the backends go by other names, as URLs may.
-Result<bool> was_mounted_from(const fuse::Mount& mount, std::vector<std::string> backends);
+Result<bool> was_mounted_from(const fuse::Mount& mount, const std::vector<std::string>& backends);
+
+// Those of these backends that its daemon has not announced as they are spelled. None if it was given this
+// very list. No disk is touched.
+Result<std::vector<std::string>> unknown_to(const fuse::Mount& mount,
+                                            const std::vector<std::string>& backends);
+
+[[nodiscard]] bool serves(const fuse::Mount& mount, PoolId pool);
 
 // A path that means the same from any directory. A URL stays as it is.
 Result<std::string> absolute_location(const std::string& location);

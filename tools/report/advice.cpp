@@ -158,8 +158,8 @@ class Adviser {
   [[nodiscard]] Advice name_the_rest() const {
     const Advice replacement = replace(away_);
     return {fmt::format(
-                "Only the backends that are named are used. If the others are gone for good:\n{}:\n  {}\n\n"
-                "Otherwise name them wherever you mount this pool, and run",
+                "Only the backends that are named are used, so the others may well be sound.\n{}:\n  {}\n\n"
+                "If they are not lost, name them wherever you mount this pool, and run",
                 replacement.purpose, replacement.command),
             command({"rcfs-repair"}, left_out_)};
   }

@@ -142,11 +142,13 @@ Result<std::unique_ptr<PoolCore>> recover_pool(const std::vector<std::string>& l
                                                const OpenOptions& options, const Environment& environment) {
   const Access access = asks_to_write(options.mode) ? Access::read_write : Access::read_only;
   Assembly assembly = RCFS_TRY(assemble(locations, access, options, environment));
+  std::vector<std::string> unused_places = assembly.warnings;
   const bool writable = RCFS_TRY(judge_attendance(attendance_of(assembly.members), assembly.root.losses,
                                                   options.mode, assembly.warnings));
   auto core =
       std::make_unique<PoolCore>(assembly.root, std::move(assembly.members), writable, options, environment);
   core->warnings = std::move(assembly.warnings);
+  core->unused_places = std::move(unused_places);
   for (const std::string& place : assembly.places) core->homecoming.watch(place);
   if (assembly.seeks_devices) core->homecoming.seek_all_devices();
   core->members.probe(environment.io_timeout);

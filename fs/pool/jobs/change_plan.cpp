@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <charconv>
+#include <set>
 
 #include "rcfs/base/text.h"
 #include "rcfs/fs/pool/health.h"
@@ -112,8 +113,11 @@ Result<Change> plan_removal(PoolCore& core, std::span<const std::string> names) 
   const std::vector<Member> members = core.members.snapshot();
   Change change;
   std::string removed;
+  std::set<MemberId> named;
   for (const std::string& name : names) {
     const Member& member = *RCFS_TRY(find_member(core, members, name));
+    if (!named.insert(member.entry.id).second)
+      return fail(std::errc::invalid_argument, "{} is given twice", member.entry.location);
     if (!member.entry.retired)
       (member.online() ? change.leaving : change.retiring).push_back(member.entry.id);
     removed += (removed.empty() ? "" : ", ") + member.entry.location;

@@ -53,7 +53,7 @@ std::string what_is_in(const Candidate& foreign) {
 }
 
 std::string why_not_a_member(const Candidate& candidate) {
-  if (!candidate.survey) return describe(candidate.survey.error());
+  if (!candidate.survey) return cause_at(candidate.name(), candidate.survey.error());
   if (candidate.holds(Contents::absent))
     return candidate.backend->distance() == Distance::object_store ? "its bucket does not exist"
                                                                    : "it does not exist";
@@ -121,7 +121,7 @@ class Assembler {
         return lock;
       }
       if (!lock) {
-        sighting.problem = describe(lock.error());
+        sighting.problem = cause_at(sighting.candidate.name(), lock.error());
         continue;
       }
       locked.push_back(sightings_.size() - 1);
@@ -138,9 +138,9 @@ class Assembler {
     Status locked = lock_backend(*latest.backend, access_, {}, environment_);
     if (locked || locked.error().code != std::errc::device_or_resource_busy) return locked;
     if (const std::optional<RootSlot> ours =
-            is_device(*latest.survey) ? peek_at_root(latest) : std::nullopt) {
+            is_device(*latest.survey) ? peek_at_root(latest, environment_.io_timeout) : std::nullopt) {
       for (const Sighting& earlier : std::span(sightings_).first(sightings_.size() - 1)) {
-        const std::optional<RootSlot> theirs = peek_at_root(earlier.candidate);
+        const std::optional<RootSlot> theirs = peek_at_root(earlier.candidate, environment_.io_timeout);
         if (theirs && theirs->root.pool == ours->root.pool && theirs->member == ours->member)
           return fail_copies(earlier.candidate, latest);
       }
@@ -158,13 +158,13 @@ class Assembler {
       }
       // A slot that cannot be read just now may be the newer one, and its claim the higher.
       if (is_unanswered(slot.error(), sighting.candidate.backend->distance())) {
-        sighting.problem = describe(slot.error());
+        sighting.problem = cause_at(sighting.candidate.name(), slot.error());
         return {};
       }
     }
     const std::optional<std::uint16_t> current = pair.current();
     if (!current) {
-      sighting.problem = describe(pair.slots[0].error());
+      sighting.problem = cause_at(sighting.candidate.name(), pair.slots[0].error());
       return {};
     }
     sighting.slot = *pair.slots.at(*current);
@@ -256,7 +256,7 @@ class Assembler {
     for (const std::string& location : environment_.find_devices()) {
       for (Candidate& candidate :
            without_those_seen(RCFS_TRY(survey_locations({&location, 1}, environment_)))) {
-        const std::optional<RootSlot> slot = peek_at_root(candidate);
+        const std::optional<RootSlot> slot = peek_at_root(candidate, environment_.io_timeout);
         if (!slot || slot->root.pool != pool) continue;
         const MemberEntry* entry = root.find(slot->member);
         const Sighting* holder = holder_of(slot->member);
@@ -281,14 +281,6 @@ class Assembler {
     return there != sightings_.end() && !there->slot && may_hide_member(there->candidate.survey);
   }
 
-  // Takes no lock.
-  [[nodiscard]] std::optional<RootSlot> peek_at_root(const Candidate& candidate) const {
-    if (!candidate.holds(Contents::member)) return std::nullopt;
-    const SlotPair pair = read_root_slots({&candidate.backend, 1}, environment_.io_timeout).front();
-    const std::optional<std::uint16_t> current = pair.current();
-    return current ? std::optional(*pair.slots.at(*current)) : std::nullopt;
-  }
-
   // A name under /dev/disk is not given up for the one that the kernel has chosen this time.
   Status keep_lasting_name(Sighting& sighting, const Root& root) const {
     const auto lasts = [](const std::string& location) { return location.contains("/disk/by-"); };
@@ -304,7 +296,8 @@ class Assembler {
   // Another pool may be in use where a member once was, and must be neither locked nor minded.
   Status drop_if_stranger(Candidate& candidate, PoolId pool) const {
     if (!candidate.holds(Contents::member)) return {};
-    if (const std::optional<RootSlot> slot = peek_at_root(candidate); slot && slot->root.pool != pool) {
+    if (const std::optional<RootSlot> slot = peek_at_root(candidate, environment_.io_timeout);
+        slot && slot->root.pool != pool) {
       candidate.survey = fail(std::errc::invalid_argument, "it now holds another pool");
     }
     return check_distinct(places_of({&candidate, 1}), options_.mountpoint);
@@ -439,6 +432,23 @@ bool may_hide_member(const Result<Survey>& place) {
   return std::ranges::count(std::array{no_such_device, no_such_device_or_address, no_such_file_or_directory,
                                        invalid_argument},
                             place.error().code) == 0;
+}
+
+Result<std::vector<Occupant>> identify(const std::vector<std::string>& locations,
+                                       const Environment& environment) {
+  std::vector<Occupant> occupants;
+  for (const Candidate& candidate : RCFS_TRY(survey_locations(locations, environment))) {
+    Occupant& occupant = occupants.emplace_back();
+    occupant.location = candidate.name();
+    occupant.answers = candidate.survey.has_value();
+    if (const std::optional<RootSlot> slot = peek_at_root(candidate, environment.io_timeout)) {
+      occupant.pool = slot->root.pool;
+    } else {
+      occupant.problem =
+          candidate.holds(Contents::member) ? "its root cannot be read" : why_not_a_member(candidate);
+    }
+  }
+  return occupants;
 }
 
 Result<Assembly> assemble(const std::vector<std::string>& locations, Access access,

@@ -47,20 +47,13 @@ bool is_same_path(const std::string& one, const std::string& other) {
   return one == other || (is_device_name(one) && is_device_name(other) && resolved(one) == resolved(other));
 }
 
-std::optional<RootSlot> root_at(const Candidate& place, std::chrono::milliseconds patience) {
-  if (!place.holds(Survey::Contents::member)) return std::nullopt;
-  const SlotPair pair = read_root_slots({&place.backend, 1}, patience).front();
-  const std::optional<std::uint16_t> current = pair.current();
-  return current ? std::optional(*pair.slots.at(*current)) : std::nullopt;
-}
-
 // Of the devices that were found by their labels, those that cannot be a mere copy: no other is the same
 // member, and that member is no longer where it was.
 std::vector<Candidate> without_copies(std::span<const Candidate> devices, std::span<const Candidate> places,
                                       PoolCore& core, std::chrono::milliseconds patience) {
   std::multimap<MemberId, const Candidate*> found;
   for (const Candidate& device : devices) {
-    const std::optional<RootSlot> slot = root_at(device, patience);
+    const std::optional<RootSlot> slot = peek_at_root(device, patience);
     if (slot && slot->root.pool == core.store.pool()) found.emplace(slot->member, &device);
   }
   std::vector<Candidate> sole;
@@ -72,7 +65,7 @@ std::vector<Candidate> without_copies(std::span<const Candidate> devices, std::s
                                                 place.survey->identity == member.place.identity
                                           : is_same_path(place.name(), member.entry.location);
       if (!was_there || !may_hide_member(place.survey)) return false;
-      const std::optional<RootSlot> slot = root_at(place, patience);
+      const std::optional<RootSlot> slot = peek_at_root(place, patience);
       return !slot || (slot->root.pool == core.store.pool() && slot->member == member.entry.id);
     };
     if (std::ranges::none_of(places, may_hold_it)) sole.push_back(*found.find(member.entry.id)->second);

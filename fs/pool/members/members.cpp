@@ -153,7 +153,7 @@ void Members::fail(MemberId id, const Error& cause) {
     member.hung |= cause.code == std::errc::timed_out;
     if (std::exchange(member.failed, true)) return;
     ++member.entry.errors;
-    member.problem = describe(cause);
+    member.problem = cause_at(member.backend ? member.backend->location() : member.entry.location, cause);
     news = fmt::format("{} has failed, and is no longer written: {}", member.entry.location, member.problem);
   });
   if (!news.empty()) log_event(Severity::error, news);

@@ -72,6 +72,13 @@ std::vector<SlotPair> read_root_slots(std::span<const std::shared_ptr<Backend>> 
   return pairs;
 }
 
+std::optional<RootSlot> peek_at_root(const Candidate& place, std::chrono::milliseconds timeout) {
+  if (!place.holds(Survey::Contents::member)) return std::nullopt;
+  const SlotPair pair = read_root_slots({&place.backend, 1}, timeout).front();
+  const std::optional<std::uint16_t> current = pair.current();
+  return current ? std::optional(*pair.slots.at(*current)) : std::nullopt;
+}
+
 void examine_members(Members& members, std::span<const Members::Link> links) {
   std::vector<std::shared_ptr<Backend>> backends;
   backends.reserve(links.size());

@@ -3,6 +3,7 @@
 
 #include <array>
 
+#include "rcfs/fs/pool/members/candidates.h"
 #include "rcfs/fs/pool/members/members.h"
 
 namespace rcfs {
@@ -23,6 +24,9 @@ struct SlotPair {
 // Reads both slots of each backend, all at once.
 std::vector<SlotPair> read_root_slots(std::span<const std::shared_ptr<Backend>> backends,
                                       std::chrono::milliseconds timeout);
+
+// The newer root at this place, if it holds a member and a root can be read. Takes no lock.
+std::optional<RootSlot> peek_at_root(const Candidate& place, std::chrono::milliseconds timeout);
 
 // Fails those of these members whose roots cannot be read, and clears the others of suspicion. One bad sector
 // thus fails no member.
