@@ -9,7 +9,7 @@ add_custom_target(unit_tests)
 function(rcfs_test name)
   cmake_parse_arguments(PARSE_ARGV 1 arg "" "LABEL" "SOURCES;LIBRARIES")
   add_executable(${name} ${arg_SOURCES})
-  target_link_libraries(${name} PRIVATE ${arg_LIBRARIES} rcfs_test_support GTest::gtest_main)
+  target_link_libraries(${name} PRIVATE ${arg_LIBRARIES} rcfs_test_support rcfs_test_main)
   gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES
                        PROPERTIES LABELS ${arg_LABEL} TIMEOUT 600)
   if(arg_LABEL MATCHES "unit|simulation")

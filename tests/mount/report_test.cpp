@@ -140,6 +140,7 @@ TEST(Reports, TheSuggestedCommandMendsThePoolWhateverItsNames) {
 
 TEST(Reports, OnlyABackendAtANewPathIsToBeAddedToTheMountLine) {
   TestPool pool;
+  pool.use_directories();
   pool.create_small();
   pool.destroy(2);
   const ProcessResult in_place = pool.repair({pool.backends[0], "--onto", pool.backends[2]});

@@ -9,7 +9,7 @@ rcfs_test(s3_test LABEL unit
 
 # One test to ctest, since all its cases share one Ceph cluster. Choose among them with --gtest_filter.
 add_executable(radosgw_test gateway.cpp gateway_test.cpp pool_test.cpp relay.cpp)
-target_link_libraries(radosgw_test PRIVATE rcfs_s3_support rcfs_backend_contract rcfs_fixture GTest::gtest_main)
+target_link_libraries(radosgw_test PRIVATE rcfs_s3_support rcfs_backend_contract rcfs_fixture rcfs_test_main)
 target_compile_definitions(radosgw_test PRIVATE
   RCFS_SERVE_RADOSGW="${CMAKE_CURRENT_SOURCE_DIR}/serve-radosgw" RCFS_CEPH="${PROJECT_BINARY_DIR}/unpacked/ceph")
 add_dependencies(radosgw_test rcfs rcfs-repair)

@@ -61,7 +61,6 @@ enter_own_machine() {
   fi
   scratch=$RCFS_SHIPPING_SCRATCH prefix=$RCFS_SHIPPING_SCRATCH/prefix fstab=$RCFS_SHIPPING_SCRATCH/fstab
   cd "$scratch"
-  release_other_tests_mounts
   mkdir sbin dev outer-dev
   mount -n --bind /dev outer-dev
   ln -s "$prefix"/sbin/*mount.*rcfs sbin/
@@ -76,16 +75,6 @@ enter_own_machine() {
   : >"$fstab"
   export LIBMOUNT_FSTAB=$fstab
   head -c 3M /dev/urandom >"$scratch/data"
-}
-
-# Their copies in this namespace would keep their daemons and loop devices busy.
-release_other_tests_mounts() {
-  local source type escaped
-  while read -r source type escaped; do
-    [[ $type == fuse* || $source == /dev/loop* ]] || continue
-    [[ $escaped == "${scratch%/*}"/* && $scratch != "$escaped"/* ]] || continue
-    umount -n --internal-only --no-canonicalize --lazy "$(printf %b "$escaped")" 2>/dev/null || true
-  done < <(findmnt --raw --noheadings --output SOURCE,FSTYPE,TARGET)
 }
 
 # Puts an empty filesystem at each path, in place of the one that is there.
