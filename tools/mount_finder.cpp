@@ -1,7 +1,7 @@
 #include "rcfs/tools/mount_finder.h"
 
 #include "rcfs/base/log.h"
-#include "rcfs/fs/pool/members/assembly.h"
+#include "rcfs/fs/pool/members/occupant.h"
 #include "rcfs/tools/daemon/presence.h"
 #include "rcfs/tools/exit_code.h"
 

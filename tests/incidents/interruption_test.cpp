@@ -65,6 +65,19 @@ TEST_F(Interruption, ARebuildKilledAtAnyMomentIsNeverTakenForWholeAndCanBeRunAga
   }
 }
 
+TEST_F(Interruption, ARebuildKilledAmongItsLastRootsCanBeRunAgain) {
+  pool.create_and_store(kSmallStripe);
+  pool.destroy(2);
+  const Path older = pool.scratch() / "older";
+  fs::copy(pool.backends[4], older, fs::copy_options::recursive);
+  ASSERT_TRUE(exited(pool.repair(pool.onto({2})), 0));
+  for (const char* root : {"root.0", "root.1"})
+    fs::copy_file(older / root, pool.backends[4] / root, fs::copy_options::overwrite_existing);
+  ASSERT_EQ(pool.status().text("state"), "degraded");
+  EXPECT_TRUE(exited(pool.repair(pool.onto({2})), 0, "is a backend already"));
+  EXPECT_TRUE(pool.protects_all({2}));
+}
+
 TEST_F(Interruption, AKilledRebuildKeepsItsProgress) {
   create();
   pool.destroy(2);

@@ -38,6 +38,7 @@ class Planner {
     for (const Member& member : members_) {
       if (!member.online() && !member.entry.retired) absent_.push_back(&member);
     }
+    none_is_missing_ = absent_.empty();
   }
 
   Result<Change> repair(const RepairOptions& options) {
@@ -98,7 +99,9 @@ class Planner {
       return member.online() && member.place.identity == candidate.survey->identity;
     });
     if (open == members_.end()) return consider_used(std::move(candidate));
-    if (kind_ == JobKind::add && !open->entry.leaving) {
+    // A repair that was killed at its very end has left none missing, and is run again with the same words.
+    const bool is_done = kind_ == JobKind::add || (none_is_missing_ && !open->entry.rebuilding);
+    if (is_done && !open->entry.leaving) {
       log_event(Severity::notice, fmt::format("{} is a backend already", candidate.name()));
     } else if (!open->entry.rebuilding || open->entry.leaving) {
       return fail(std::errc::directory_not_empty, "{} is not empty: it is a {} backend of this pool",
@@ -213,6 +216,7 @@ class Planner {
   const bool force_;
   const std::vector<Member> members_;
   std::vector<const Member*> absent_;  // and not yet spoken for
+  bool none_is_missing_ = false;
   Change plan_;
 };
 

@@ -8,6 +8,7 @@
 #include "rcfs/backends/local_backend.h"
 #include "rcfs/fs/pool/members/lineage.h"
 #include "rcfs/fs/pool/members/newcomer.h"
+#include "rcfs/fs/pool/members/occupant.h"
 #include "rcfs/fs/pool/members/root_slots.h"
 
 namespace rcfs {
@@ -39,26 +40,9 @@ bool is_users_mistake(const Error& error, const Candidate& candidate) {
                             error.code) > 0;
 }
 
-bool has_covered_member(const Survey& place) { return place.found.starts_with(device::kMemberAndAlso); }
-
 std::unexpected<Error> fail_copies(const Candidate& one, const Candidate& other) {
   return fail(std::errc::invalid_argument, "{} and {} are copies of the same backend. Leave one of them out",
               one.name(), other.name());
-}
-
-std::string what_is_in(const Candidate& foreign) {
-  if (has_covered_member(*foreign.survey))
-    return fmt::format("{}. {}", foreign.survey->found, device::kHowToUncover);
-  return foreign.survey->found.empty() ? "other files" : foreign.survey->found;
-}
-
-std::string why_not_a_member(const Candidate& candidate) {
-  if (!candidate.survey) return cause_at(candidate.name(), candidate.survey.error());
-  if (candidate.holds(Contents::absent))
-    return candidate.backend->distance() == Distance::object_store ? "its bucket does not exist"
-                                                                   : "it does not exist";
-  if (candidate.holds(Contents::empty)) return "it is empty";
-  return "it holds " + what_is_in(candidate);
 }
 
 // For the one place that was named, if it has no root.
@@ -424,32 +408,6 @@ class Assembler {
 };
 
 }  // namespace
-
-bool may_hide_member(const Result<Survey>& place) {
-  if (place) return place->contents == Contents::member || has_covered_member(*place);
-  // These say that nothing is there, or something else.
-  using enum std::errc;
-  return std::ranges::count(std::array{no_such_device, no_such_device_or_address, no_such_file_or_directory,
-                                       invalid_argument},
-                            place.error().code) == 0;
-}
-
-Result<std::vector<Occupant>> identify(const std::vector<std::string>& locations,
-                                       const Environment& environment) {
-  std::vector<Occupant> occupants;
-  for (const Candidate& candidate : RCFS_TRY(survey_locations(locations, environment))) {
-    Occupant& occupant = occupants.emplace_back();
-    occupant.location = candidate.name();
-    occupant.answers = candidate.survey.has_value();
-    if (const std::optional<RootSlot> slot = peek_at_root(candidate, environment.io_timeout)) {
-      occupant.pool = slot->root.pool;
-    } else {
-      occupant.problem =
-          candidate.holds(Contents::member) ? "its root cannot be read" : why_not_a_member(candidate);
-    }
-  }
-  return occupants;
-}
 
 Result<Assembly> assemble(const std::vector<std::string>& locations, Access access,
                           const OpenOptions& options, const Environment& environment) {

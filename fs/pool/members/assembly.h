@@ -16,22 +16,6 @@ struct Assembly {
   std::vector<std::string> warnings;
 };
 
-// For the place where a member was last seen, if no root could be read there: whether its device may still be
-// attached, though it fails or is slow. Another with its label is then a copy, and is not used unasked.
-[[nodiscard]] bool may_hide_member(const Result<Survey>& place);
-
-// What is at a place.
-struct Occupant {
-  std::string location;
-  bool answers = false;
-  std::optional<PoolId> pool;
-  std::string problem;  // without a pool
-};
-
-// Takes no lock. Only a location that is malformed is an error.
-Result<std::vector<Occupant>> identify(const std::vector<std::string>& locations,
-                                       const Environment& environment);
-
 Result<Assembly> assemble(const std::vector<std::string>& locations, Access access,
                           const OpenOptions& options, const Environment& environment);
 

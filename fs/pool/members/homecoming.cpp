@@ -5,9 +5,9 @@
 
 #include "rcfs/backends/local_backend.h"
 #include "rcfs/base/log.h"
-#include "rcfs/fs/pool/members/assembly.h"
 #include "rcfs/fs/pool/members/lineage.h"
 #include "rcfs/fs/pool/members/newcomer.h"
+#include "rcfs/fs/pool/members/occupant.h"
 #include "rcfs/fs/pool/pool_core.h"
 
 namespace rcfs {
